@@ -1,0 +1,1 @@
+"""Systems with dead time, controllers as values, and the benchmark plants."""

@@ -1,0 +1,72 @@
+"""Signal names, their units and the time unit."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TypedDict
+
+
+class Labels(TypedDict, total=False):
+    """The optional keywords of every model."""
+
+    inputs: Sequence[str] | None
+    outputs: Sequence[str] | None
+    input_units: Sequence[str] | None
+    output_units: Sequence[str] | None
+    time_unit: str | None
+
+
+def checked_labels(shape: tuple[int, int], labels: Labels) -> dict[str, object]:
+    unknown = set(labels) - set(Labels.__annotations__)
+    if unknown:
+        raise TypeError(
+            f"unknown argument {min(unknown)!r}; a model takes {', '.join(Labels.__annotations__)}"
+        )
+    n, m = shape
+    unit = labels.get("time_unit")
+    if unit is not None and not isinstance(unit, str):
+        raise ValueError(f"time_unit must be text such as 's' or 'min', not {unit!r}")
+    return {
+        "inputs": _texts("inputs", labels.get("inputs"), [f"u{j + 1}" for j in range(m)]),
+        "outputs": _texts("outputs", labels.get("outputs"), [f"y{i + 1}" for i in range(n)]),
+        "input_units": _texts("input_units", labels.get("input_units"), [""] * m),
+        "output_units": _texts("output_units", labels.get("output_units"), [""] * n),
+        "time_unit": unit or None,
+    }
+
+
+def _texts(name: str, given: Sequence[str] | None, default: list[str]) -> tuple[str, ...]:
+    if given is None:
+        return tuple(default)
+    texts = tuple(given) if hasattr(given, "__iter__") and not isinstance(given, str) else (given,)
+    if len(texts) != len(default) or not all(isinstance(text, str) for text in texts):
+        raise ValueError(f"{name} must hold {len(default)} strings, one per signal; got {given!r}")
+    return tuple(map(str, texts))
+
+
+_SECONDS = {
+    spelling: seconds
+    for seconds, spellings in {
+        1e-3: "ms millisecond milliseconds",
+        1.0: "s sec secs second seconds",
+        60.0: "min mins minute minutes",
+        3600.0: "h hr hrs hour hours",
+        86400.0: "d day days",
+    }.items()
+    for spelling in spellings.split()
+}
+
+
+def seconds_per(unit: str) -> float:
+    try:
+        return _SECONDS[unit.strip().lower()]
+    except (KeyError, AttributeError):
+        raise ValueError(f"unknown time unit {unit!r}; use 'ms', 's', 'min', 'h' or 'd'") from None
+
+
+def common_time_unit(*units: str | None) -> str | None:
+    """The one time unit among `units`. Mixing two would be silently wrong, so it is refused."""
+    named = [unit for unit in units if unit]
+    if len({_SECONDS.get(unit.strip().lower(), unit) for unit in named}) > 1:
+        raise ValueError(f"the time units differ: {' and '.join(sorted(set(named)))}")
+    return named[0] if named else None
