@@ -16,7 +16,18 @@ class Labels(TypedDict, total=False):
     time_unit: str | None
 
 
+_ELEMENT: dict[str, object] = {
+    "inputs": ("u1",),
+    "outputs": ("y1",),
+    "input_units": ("",),
+    "output_units": ("",),
+    "time_unit": None,
+}
+
+
 def checked_labels(shape: tuple[int, int], labels: Labels) -> dict[str, object]:
+    if not labels and shape == (1, 1):
+        return _ELEMENT
     unknown = set(labels) - set(Labels.__annotations__)
     if unknown:
         raise TypeError(

@@ -26,9 +26,9 @@ def real_array(name: str, value: Any, *, infinite: bool = False) -> Array:
             f"{name} must be a real number, or an array of them with rows of one length; "
             f"got {value!r:.80}"
         ) from None
-    bad = np.isnan(array) if infinite else ~np.isfinite(array)
-    if bad.any():
-        index = tuple(np.argwhere(bad)[0])
+    good = ~np.isnan(array) if infinite else np.isfinite(array)
+    if np.count_nonzero(good) < array.size:
+        index = tuple(np.argwhere(~good)[0])
         what = "NaN" if np.isnan(array[index]) else "infinite"
         raise ValueError(f"{name}{index_text(index)} is {what}; it must be a finite number")
     array.flags.writeable = False
@@ -60,7 +60,7 @@ def real_vector(name: str, value: Any, size: int, *, infinite: bool = False) -> 
 
 
 def not_negative(name: str, array: Array, why: str = "it must not be negative") -> Array:
-    if (array < 0).any():
+    if np.count_nonzero(array < 0):
         index = tuple(np.argwhere(array < 0)[0])
         raise ValueError(f"{name}{index_text(index)} is {array[index]:g}: {why}")
     return array

@@ -14,7 +14,7 @@ from ._values import Array, Immutable, not_negative, real_array, real_vector
 from .algebra import multiply
 from .delay_system import DelaySystem, connect
 from .system import System
-from .transfer import TransferFunction, TransferMatrix
+from .transfer import TransferFunction, TransferMatrix, latex_matrix
 
 FILTER_RATIO = 10.0  # derivative time over filter time, when no filter is given
 
@@ -102,13 +102,16 @@ class Controller(Immutable):
         """The feedback part, from the errors to the plant inputs, as a system."""
         self._require_filter()
         if self.decoupler is None and self.structure == "multiloop":
-            return TransferMatrix(self._terms, time_unit=self.time_unit)
+            return TransferMatrix(self._elements(), time_unit=self.time_unit)
         n = self.shape[1]
         errors = np.vstack([np.zeros((n, n)), -np.eye(n)])
         return connect([self._two_input_form], errors, np.eye(self.shape[0]))
 
     @cached_property
-    def _terms(self) -> TransferMatrix:
+    def _terms(self) -> PidTerms:
+        return PidTerms(self.kp, self.ki, self.kd, self.tf)
+
+    def _elements(self) -> list[list[TransferFunction]]:
         """The PID terms, element by element; improper if the derivative is ideal."""
 
         def element(kp: float, ki: float, kd: float, tf: float) -> TransferFunction:
@@ -116,7 +119,7 @@ class Controller(Immutable):
             return TransferFunction([kp * tf + kd, kp + ki * tf, ki], [tf, 1, 0])
 
         rows = zip(self.kp.tolist(), self.ki.tolist(), self.kd.tolist())
-        return TransferMatrix._unchecked([list(map(element, *row, self.tf)) for row in rows])
+        return [list(map(element, *row, self.tf)) for row in rows]
 
     @property
     def _is_ideal(self) -> bool:
@@ -133,9 +136,8 @@ class Controller(Immutable):
         n = self.shape[1]
         integrating, filtered = self.ki.any(axis=1), self.kd.any(axis=0)
         rates = 1 / self.tf[filtered]
-        error, proportional, derivative = (
-            np.hstack([np.diag(weight), -np.eye(n)]) for weight in (np.ones(n), self.b, self.c)
-        )
+        weights = np.array([np.ones(n), self.b, self.c])[:, :, None]
+        error, proportional, derivative = weights * np.eye(n, 2 * n) - np.eye(n, 2 * n, n)
         lead = self.kd[:, filtered] * rates
         terms = DelaySystem(
             np.diag(np.concatenate([np.zeros(integrating.sum()), -rates])),
@@ -165,8 +167,39 @@ class Controller(Immutable):
         return "\n".join(lines)
 
     def _repr_latex_(self) -> str:
-        terms = self._terms._repr_latex_()
+        terms = latex_matrix(self._elements())
         return terms if self.decoupler is None else f"$$D(s) {terms[2:]}"
+
+
+class PidTerms(System):
+    """The frequency response of the three terms, which exists for an ideal derivative too."""
+
+    def __init__(self, kp: Array, ki: Array, kd: Array, tf: Array) -> None:
+        self._set(kp=kp, ki=ki, kd=kd, tf=tf, shape=kp.shape)
+
+    kp: Array
+    ki: Array
+    kd: Array
+    tf: Array
+
+    def dcgain(self) -> Array:
+        return np.where(self.ki, np.copysign(np.inf, self.ki), self.kp)
+
+    def _response(self, s: Array) -> Array:
+        s = s[:, None, None]
+        value = self.kp + self.ki * (1 / s)
+        return value + self.kd * (s / (self.tf * s + 1)) if self.kd.any() else value
+
+    def _envelope(self, omega: Array) -> Array:
+        return np.abs(self._response(1j * omega))
+
+    def _corners(self) -> Array:
+        pairs = (self.ki, self.kp), (self.kp, self.kd), (self.kd.any(axis=0) * 1.0, self.tf)
+        rates = [top[both] / bottom[both] for top, bottom in pairs for both in [top * bottom != 0]]
+        return -np.abs(np.concatenate(rates)) + 0j
+
+    def _delay_span(self) -> float:
+        return 0.0
 
 
 def as_controller(value: Any) -> Controller:

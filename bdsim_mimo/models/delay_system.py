@@ -131,21 +131,22 @@ class DelaySystem(System):
         )
 
     def _response(self, s: Array) -> Array:
-        return self._in_chunks(lambda part: self._internal_response(part)[0], s)
+        n, m = self.shape
+        seen = np.hstack([self.C[:n], self.D[:n, m:]])
+        try:
+            values = self._in_chunks(lambda p: seen @ np.linalg.solve(*self._equations(p)), s)
+        except np.linalg.LinAlgError:
+            raise ValueError("the response is infinite: s is a pole of the system") from None
+        return values + self.D[:n, :m]
 
-    def _internal_response(self, s: Array) -> tuple[Array, Array]:
-        """The responses of y and of [x, w] to u."""
+    def _equations(self, s: Array) -> tuple[Array, Array]:
+        """M and N in `M [x, w] = N u`, at each s."""
         (n, m), states = self.shape, len(self.A)
         inner = np.block([[self.A, self.B[:, m:]], [self.C[n:], self.D[n:, m:]]])
         driven = np.vstack([self.B[:, :m], self.D[n:, :m]])
-        through, own = np.ones((2, len(s), len(inner)), complex)
-        through[:, states:], own[:, :states] = np.exp(-s[:, None] * self.delays), s[:, None]
-        pencil = own[:, :, None] * np.eye(len(inner)) - through[:, :, None] * inner
-        try:
-            internal = np.linalg.solve(pencil, through[:, :, None] * driven)
-        except np.linalg.LinAlgError:
-            raise ValueError("the response is infinite: s is a pole of the system") from None
-        return np.hstack([self.C[:n], self.D[:n, m:]]) @ internal + self.D[:n, :m], internal
+        through, own = np.ones((2, len(s), len(inner), 1), complex)
+        through[:, states:, 0], own[:, :states, 0] = np.exp(-s[:, None] * self.delays), s[:, None]
+        return own * np.eye(len(inner)) - through * inner, through * driven
 
     def _envelope(self, omega: Array) -> Array:
         n, m = self.shape

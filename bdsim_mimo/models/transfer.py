@@ -51,14 +51,6 @@ class TransferMatrix(System):
         shape = (len(rows), widths[0])
         self._set(_rows=rows, shape=shape, **checked_labels(shape, labels))
 
-    @staticmethod
-    def _unchecked(rows: Sequence[Sequence[TransferFunction]]) -> TransferMatrix:
-        """A matrix that may hold improper elements, for frequency responses only."""
-        matrix = object.__new__(TransferMatrix)
-        shape = (len(rows), len(rows[0]))
-        matrix._set(_rows=tuple(map(tuple, rows)), shape=shape, **checked_labels(shape, {}))
-        return matrix
-
     def _arguments(self) -> dict[str, Any]:
         bare = [[TransferFunction(g.num, g.den, g.delay) for g in row] for row in self._rows]
         return {"elements": bare, **self._labels()}
@@ -161,8 +153,7 @@ class TransferMatrix(System):
         return _text.table(rows) + (f"\ntime in {self.time_unit}" if self.time_unit else "")
 
     def _repr_latex_(self) -> str:
-        rows = (" & ".join(g._formula(latex=True) for g in row) for row in self._rows)
-        return r"$$\begin{bmatrix}" + r" \\[1ex] ".join(rows) + r"\end{bmatrix}$$"
+        return latex_matrix(self._rows)
 
 
 class TransferFunction(TransferMatrix):
@@ -182,7 +173,8 @@ class TransferFunction(TransferMatrix):
         self, num: ArrayLike, den: ArrayLike, delay: float = 0.0, **labels: Unpack[Labels]
     ) -> None:
         top, bottom = _polynomial("num", num), _polynomial("den", den)
-        lag = real_number("delay", delay_array("delay", delay))
+        plain = type(delay) is float and 0 <= delay < np.inf  # the array checks are slow
+        lag = delay if plain else real_number("delay", delay_array("delay", delay))
         if not bottom:
             raise ValueError("den is zero: a transfer function needs a denominator")
         if not top:
@@ -220,7 +212,7 @@ class TransferFunction(TransferMatrix):
 
     @cached_property
     def _integrators(self) -> int:
-        return int((self.poles == 0).sum() - (self.zeros == 0).sum())
+        return self.poles.tolist().count(0) - self.zeros.tolist().count(0)
 
     @property
     def _relative_degree(self) -> int:
@@ -242,6 +234,9 @@ class TransferFunction(TransferMatrix):
     def _state_space(self) -> tuple[Array, Array, Array, float]:
         """Observer form, with every state scaled to the size of the output."""
         order = len(self.den) - 1
+        if order == 1 == len(self.num):  # the usual element, without the array work
+            lag = self.den[0]
+            return -self.den[None, 1:] / lag, self.num / lag, np.ones(1), 0.0
         den = self.den / self.den[0]
         num = np.concatenate([np.zeros(order + 1 - len(self.num)), self.num]) / self.den[0]
         moving = np.abs(self.poles[self.poles != 0])
@@ -278,6 +273,11 @@ class TransferFunction(TransferMatrix):
 
     def _repr_latex_(self) -> str:
         return f"$${self._formula(latex=True)}$$"
+
+
+def latex_matrix(rows: Sequence[Sequence[TransferFunction]]) -> str:
+    lines = (" & ".join(g._formula(latex=True) for g in row) for row in rows)
+    return r"$$\begin{bmatrix}" + r" \\[1ex] ".join(lines) + r"\end{bmatrix}$$"
 
 
 def _polynomial(name: str, coefficients: ArrayLike) -> list[float]:

@@ -1,0 +1,1 @@
+"""Interaction, stability, robustness, linear simulation and indices."""

@@ -1,0 +1,155 @@
+"""A plant and a controller in negative feedback, seen in the frequency domain."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from functools import cached_property, reduce
+from typing import Any
+
+import numpy as np
+
+from ..models._labels import common_time_unit
+from ..models._values import Array
+from ..models.algebra import as_system, feedback
+from ..models.controller import Controller
+from ..models.system import System
+from ..models.transfer import TransferFunction
+from ._contour import ReturnRatio, ZeroOnPath, spectral_radius
+from ._errors import Undecidable
+from ._poles import integrators, unstable_poles
+
+
+def as_plant(G: Any) -> System:
+    plant = as_system(G, "the plant")
+    if isinstance(plant, TransferFunction):
+        plant._require_proper("the plant")
+    return plant
+
+
+def product(values: Sequence[Array]) -> Array:
+    def times(a: Array, b: Array) -> Array:
+        # For many tiny matrices, broadcasting is several times faster than matmul.
+        return a[..., :1] * b[:, :1] + a[..., 1:] * b[:, 1:] if b.shape[1] == 2 else a @ b
+
+    return reduce(times, values)
+
+
+class Loop:
+    """L = G K, kept as factors so that each is evaluated in its own cheapest form."""
+
+    def __init__(self, G: Any, controller: Any) -> None:
+        self.plant = as_plant(G)
+        given = getattr(controller, "controller", controller)
+        self.controller: Controller | System
+        if isinstance(given, Controller):
+            self.controller = given
+            parts = [part for part in (given.decoupler, given._terms) if part is not None]
+        else:
+            self.controller = as_system(given, "the controller")
+            parts = [self.controller]
+        n, m = self.plant.shape
+        if self.controller.shape != (m, n):
+            raise ValueError(
+                f"the plant has {n} outputs and {m} inputs, so the controller must have shape "
+                f"{(m, n)}; it has {self.controller.shape}"
+            )
+        common_time_unit(self.plant.time_unit, self.controller.time_unit)
+        self.factors = [self.plant, *parts]
+        self.ratio = ReturnRatio(
+            lambda s: product([factor._response(s) for factor in self.factors]),
+            self._envelope,
+            np.concatenate([factor._corners() for factor in self.factors]),
+            sum(factor._delay_span() for factor in self.factors),
+        )
+        self.slowest = 1e-3 * float(self.ratio.rates.min())
+
+    def _envelope(self, omega: Array) -> Array:
+        bound = product([factor._envelope(omega) for factor in self.factors])
+        return spectral_radius(np.minimum(bound, 1e100))
+
+    @cached_property
+    def stable(self) -> bool:
+        try:
+            poles = sum(unstable_poles(factor) for factor in self.factors)
+        except ZeroOnPath:
+            poles = np.inf
+        if poles == np.inf:
+            raise Undecidable(
+                "the plant or the controller holds a delay loop that is on the edge of "
+                "stability, or has too many unstable poles to count"
+            )
+        at_origin = sum(integrators(factor) for factor in self.factors)
+        # The contour takes in a small circle round the origin. Closed-loop poles found there
+        # may be merely slow, so the circle shrinks until they drop out.
+        for _ in range(4):
+            try:
+                excess = self.ratio.excess_to_the_right(self.slowest, with_origin=True)
+                if excess is not None and excess + poles + at_origin == 0:
+                    return True
+                near = self.ratio.excess_in_circle(self.slowest) + at_origin
+                far = self._closed_poles() if excess is None else excess + poles + at_origin - near
+            except ZeroOnPath:
+                self.slowest /= 300
+                continue
+            if far < 0 or near < 0:
+                raise Undecidable(
+                    "the count of poles is inconsistent: the model is ill-conditioned"
+                )
+            if far or not near:
+                return not far
+            self.slowest /= 300
+        return False
+
+    def _closed_poles(self) -> float:
+        """For a loop whose gain stays above one at high frequency."""
+        controller = self.controller
+        if isinstance(controller, Controller) and controller._is_ideal:
+            brief = 1e-3 / self.ratio.rates.max()
+            controller = controller.replace(tf=np.where(controller.tf, controller.tf, brief))
+        return unstable_poles(feedback(self.plant.realize() * as_system(controller).realize()))
+
+    def frequencies(self) -> tuple[Array, Array]:
+        """Frequencies that resolve the closed loop, and L at each. Ask for `stable` first."""
+        omega, envelope = self.ratio.profile(self.slowest)
+
+        def beyond(level: float) -> float:
+            above = np.flatnonzero(envelope[:-1] > level + 1.02 * envelope[-1])
+            return float(omega[above[-1] + 1]) if len(above) else 0.0
+
+        top = max(beyond(0.01), 10 * self.ratio.rates.min())
+        ripple = beyond(0.1)
+        if span := self.ratio.delay_span:
+            if envelope[-1] > 0.01:
+                ripple = max(ripple, 300 / span)  # the ripple never dies: sample a long stretch
+            ripple = min(max(ripple, 6 / span), 2000 / span)
+        grid = self.ratio.grid(self.slowest, max(top, ripple), 20, ripple)
+        try:
+            path, values, _ = self.ratio.follow(1j * grid, strict=False)
+        except ZeroOnPath:
+            path = 1j * grid * (1 + 1e-9)
+            values = self.ratio.response(path)
+        return path.imag, values
+
+    def peak(
+        self,
+        measure: Callable[[Array], Array],
+        omega: Array,
+        values: Array,
+        response: Callable[[Array], Array] | None = None,
+    ) -> tuple[float, Array]:
+        """The largest `measure(L)`, found between the grid points, and where its rivals are."""
+        response = response or self.ratio.response
+        curve = measure(values)
+        padded = np.concatenate([[-np.inf], curve, [-np.inf]])
+        tops = np.flatnonzero((curve >= padded[:-2]) & (curve >= padded[2:]))
+        tops = tops[np.argsort(-curve[tops])[:6]]
+        tops = tops[curve[tops] >= 0.9 * curve[tops[0]]]
+        low, high = omega[np.maximum(tops - 1, 0)], omega[np.minimum(tops + 1, len(omega) - 1)]
+        best, rows = curve.max(), np.arange(len(tops))
+        for _ in range(4):
+            points = low[:, None] + (high - low)[:, None] * np.linspace(0, 1, 13)
+            found = measure(response(1j * points.ravel())).reshape(points.shape)
+            best, k = max(best, found.max()), found.argmax(axis=1)
+            low, high = points[rows, np.maximum(k - 1, 0)], points[rows, np.minimum(k + 1, 12)]
+        limit = measure(response(1j * omega[-1:] * 1e6))[0]
+        return float(max(best, limit)), (low + high) / 2

@@ -1,0 +1,262 @@
+"""Measures of how strongly the loops of a plant interact."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.optimize import brentq
+
+from ..models import _series
+from ..models._values import Array, balanced, one_of, rank, real_array, real_number
+from ..models.system import System
+from ..models.transfer import TransferMatrix
+from ._contour import logspace
+from ._elements import as_matrix, bandwidth, lag_frequency, require_stable
+from ._errors import Unsuitable
+from ._loop import as_plant
+
+_MOST_SUBSETS = 200_000
+
+
+def rga(G: Any, omega: ArrayLike = 0.0) -> Array:
+    """The relative gain array `G * inv(G).T`, element by element (Bristol, 1966).
+
+    It is real at `omega = 0` and complex otherwise; an array of frequencies adds a first axis.
+    `G` may be a plain gain matrix. A non-square plant uses the pseudo-inverse, which depends
+    on the signals' units. Integrators must fill whole rows or whole columns.
+
+    >>> bm.rga(bm.plants.wood_berry()).round(3)
+    array([[ 2.009, -1.009],
+           [-1.009,  2.009]])
+    """
+    plant, frequencies = as_plant(G), real_array("omega", omega)
+    arrays = [
+        relative(plant(1j * w), f"G at omega = {w:g}") if w else relative(steady_gains(plant))
+        for w in frequencies.ravel()
+    ]
+    return np.reshape(arrays, frequencies.shape + plant.shape)
+
+
+def niederlinski(G: Any, pairing: Sequence[int] | None = None) -> float:
+    """The Niederlinski index `det G(0) / prod(paired gains)`; by default, of the diagonal.
+
+    If it is negative, a stable plant is unstable under multiloop integral control whose loops
+    each have the sign that they would have alone.
+
+    >>> round(bm.niederlinski(bm.plants.wood_berry()), 4)
+    0.4977
+    """
+    plant = square(G, "the Niederlinski index")
+    order = checked_pairing(range(plant.shape[0]) if pairing is None else pairing, plant)
+    gains = invertible(steady_gains(plant))[:, order]
+    if not np.diag(gains).all():
+        i = int(np.argmin(np.diag(gains) != 0))
+        raise Unsuitable(f"the paired element [{i}, {order[i]}] has no steady-state gain")
+    return float(np.linalg.det(gains / np.diag(gains)))
+
+
+def critical_frequencies(G: Any, frequency: str = "ultimate") -> Array:
+    """Each element's `"ultimate"` (phase crossover) frequency or its `"bandwidth"` (-3 dB).
+
+    If any element has no phase crossover, all use the bandwidth, so that they stay comparable.
+    An element with no gain gets 0.
+
+    >>> bm.critical_frequencies(bm.plants.xiong_cai(), "bandwidth").round(3)
+    array([[0.067, 0.25 ],
+           [0.2  , 0.05 ]])
+    """
+    plant = as_matrix(G)
+    require_stable(plant, "a critical frequency")
+    gains = plant.dcgain()
+    ultimate = one_of("frequency", frequency, ("ultimate", "bandwidth")) == "ultimate"
+    for measure in (lag_frequency, bandwidth) if ultimate else (bandwidth,):
+        found = np.zeros(plant.shape)
+        for i, j, g in plant._elements():
+            if gains[i, j]:
+                found[i, j] = measure(g) or np.nan
+        if not np.isnan(found).any():
+            return found
+    name = plant._name(*np.argwhere(np.isnan(found))[0])
+    raise Unsuitable(f"{name} has no bandwidth: its gain never falls by 3 dB")
+
+
+def erga(G: Any, frequency: str = "ultimate") -> Array:
+    """The effective RGA: the RGA of each gain times its critical frequency (Xiong and Cai, 2006).
+
+    `frequency` is as for `critical_frequencies`. The elements must be stable.
+
+    >>> bm.erga(bm.plants.xiong_cai()).round(3)
+    array([[0.392, 0.608],
+           [0.608, 0.392]])
+    """
+    weighted = critical_frequencies(G, frequency) * as_matrix(G).dcgain()
+    return relative(weighted, "the matrix of gains times critical frequencies")
+
+
+def rfa(G: Any, frequency: str = "ultimate") -> Array:
+    """The relative frequency array `ERGA / RGA` (Xiong and Cai, 2006); NaN where the RGA is 0.
+
+    >>> bm.rfa(bm.plants.xiong_cai()).round(3)
+    array([[0.588, 1.824],
+           [1.824, 0.588]])
+    """
+    effective, static = erga(G, frequency), rga(G)
+    return effective / np.where(np.abs(static) > 1e-12, static, np.nan)
+
+
+def rnga(G: Any) -> Array:
+    """The relative normalized gain array: the RGA of each gain over its mean residence time.
+
+    That time is `tau + theta` for a first-order element, and it must be positive.
+
+    >>> bm.rnga(bm.plants.wood_berry()).round(3)
+    array([[ 1.563, -0.563],
+           [-0.563,  1.563]])
+    """
+    plant = as_matrix(G)
+    require_stable(plant, "the RNGA")
+    gains, slopes = _series.of_matrix(plant)[:2]
+    if len(bad := np.argwhere((gains != 0) & (gains * slopes >= 0))):
+        raise Unsuitable(f"{plant._name(*bad[0])} has no positive residence time for the RNGA")
+    return relative(-(gains**2) / np.where(gains, slopes, 1.0), "the normalized gain matrix")
+
+
+def condition_number(G: Any, omega: float = 0.0) -> float:
+    """The largest singular value of `G(j omega)` over the smallest. It depends on the units.
+
+    >>> round(bm.condition_number(bm.plants.wood_berry()), 2)
+    7.48
+    """
+    return float(np.linalg.cond(_finite_response(as_plant(G), omega)))
+
+
+def select_inputs(G: Any, omega: float = 0.0) -> tuple[int, ...]:
+    """The inputs, one per output, that give the largest minimum singular value at `omega`.
+
+    Scale the signals to their working ranges first. Then design for `G[:, inputs]`. Every subset
+    is tried, up to 200,000 of them.
+
+    >>> bm.select_inputs([[1, 1, 0.1], [1, 1.1, 2]])
+    (0, 2)
+    """
+    gains = _finite_response(as_plant(G), omega)
+    n, m = gains.shape
+    if m < n:
+        raise Unsuitable(f"{m} inputs cannot control {n} outputs: drop outputs, as in G[:{m}, :]")
+    if math.comb(m, n) > _MOST_SUBSETS:
+        raise Unsuitable(f"there are over {_MOST_SUBSETS:,} choices of inputs, which is the limit")
+    invertible(gains)
+    subsets = np.array(list(combinations(range(m), n)))
+    smallest = np.linalg.svd(gains.T[subsets], compute_uv=False)[:, -1]
+    return tuple(subsets[smallest.argmax()].tolist())
+
+
+def rhp_zeros(G: Any) -> Array:
+    """The real positive s at which `det G(s)` changes sign, slowest first.
+
+    Such a zero z limits the bandwidth of every controller to about z / 2 in one direction.
+    Complex zeros and double zeros are not found.
+
+    >>> bm.rhp_zeros(bm.plants.two_tank()).round(4)
+    array([0.0043])
+    """
+    plant = square(G, "det G")
+    rates = np.abs(np.append(plant._corners(), 1 / plant.realize().delays))
+    if not len(rates):
+        return np.zeros(0)
+
+    def determinant(s: Array) -> Array:
+        # Relative to its rows and columns, so that rounding noise can be told from a sign.
+        values = plant._response(s + 0j).real
+        for axis in (1, 2) * 3 * (plant.shape[0] > 1):
+            values = values / (np.abs(values).max(axis=axis, keepdims=True) + 1e-300)
+        return np.linalg.det(values)
+
+    top = min(1e3 * rates.max(), 500 / max(plant._delay_span(), 1e-300))
+    s = logspace(1e-6 * rates.min(), top, 60)
+    values = determinant(s)
+    clear = np.abs(values) > (1e-12 if plant.shape[0] > 1 else 1e-290)
+    s, values = s[clear], values[clear]
+    poles = plant.realize()._eigenvalues
+    zeros = [
+        brentq(lambda x: determinant(np.array([x]))[0], s[k], s[k + 1], xtol=1e-13 * s[k])
+        for k in np.flatnonzero(np.sign(values[1:]) != np.sign(values[:-1]))
+        if not ((poles.imag == 0) & (poles.real > s[k]) & (poles.real < s[k + 1])).any()
+    ]
+    return np.array(zeros)
+
+
+def square(G: Any, what: str) -> System:
+    plant = as_plant(G)
+    n, m = plant.shape
+    if n != m:
+        advice = "see bm.select_inputs" if m > n else f"drop outputs, as in G[:{m}, :]"
+        raise Unsuitable(f"{what} needs a square plant, not {n} outputs and {m} inputs: {advice}")
+    return plant
+
+
+def checked_pairing(pairing: Any, plant: System) -> tuple[int, ...]:
+    n = plant.shape[0]
+    try:
+        valid = sorted(pairing) == list(range(n))
+    except TypeError:
+        valid = False
+    if not valid:
+        raise ValueError(
+            f"pairing must list each input 0 to {n - 1} once (item i is the input for output i); "
+            f"got {pairing!r}"
+        )
+    return tuple(int(j) for j in pairing)
+
+
+def steady_gains(plant: System) -> Array:
+    """G(0), or its direction when integrators fill whole rows or whole columns."""
+    gains = plant.dcgain()
+    if np.isfinite(gains).all():
+        return gains
+    if isinstance(plant, TransferMatrix):
+        leading = plant._map(lambda g: g._gain)
+        orders = np.where(leading, plant._map(lambda g: g._integrators), -np.inf)
+        for axis in (1, 0):
+            candidate = np.where(orders == orders.max(axis=axis, keepdims=True), leading, 0.0)
+            if rank(candidate) == min(plant.shape):
+                return candidate
+    i, j = np.argwhere(~np.isfinite(gains))[0]
+    raise Unsuitable(
+        f"element [{i}, {j}] is integrating, and the plant has no steady-state direction that "
+        "can be inverted: use a frequency above zero, as in bm.rga(G, omega)"
+    )
+
+
+def invertible(matrix: Array, what: str = "the steady-state gain matrix") -> Array:
+    if (found := rank(matrix)) < min(matrix.shape):
+        cause = "the inputs cannot move the outputs independently"
+        if len(matrix) <= matrix.shape[1] and not matrix.any(axis=1).all():
+            cause = f"no input moves output {np.argmin(matrix.any(axis=1))}"
+        elif len(matrix) >= matrix.shape[1] and not matrix.any(axis=0).all():
+            cause = f"input {np.argmin(matrix.any(axis=0))} moves no output"
+        raise Unsuitable(f"{what} is singular (rank {found} of {min(matrix.shape)}): {cause}")
+    return matrix
+
+
+def inverse(matrix: Array, what: str = "the steady-state gain matrix") -> Array:
+    scaled, rows, columns = balanced(invertible(matrix, what))
+    if matrix.shape[0] != matrix.shape[1]:
+        return np.linalg.pinv(matrix)
+    return columns.T * np.linalg.inv(scaled) * rows.T
+
+
+def relative(matrix: Array, what: str = "the steady-state gain matrix") -> Array:
+    return matrix * inverse(matrix, what).T + 0.0
+
+
+def _finite_response(plant: System, omega: float) -> Array:
+    values = plant(1j * real_number("omega", omega))
+    if len(bad := np.argwhere(~np.isfinite(values))):
+        raise Unsuitable(f"element {bad[0].tolist()} is integrating: give an omega above zero")
+    return values

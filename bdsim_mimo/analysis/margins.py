@@ -1,0 +1,147 @@
+"""Each loop's margins with the others closed, and stability with loops in manual."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+
+from ..models import _text
+from ..models._values import Array
+from ..models.algebra import as_system
+from ..models.controller import Controller
+from ._loop import Loop, product
+from .robustness import sensitivity
+
+_MOST_LOOPS = 12
+
+
+@dataclass(frozen=True, eq=False)
+class Margins:
+    """The result of `bm.margins`: one value per plant input; infinite where there is no limit."""
+
+    inputs: tuple[str, ...]
+    gain: Array
+    """The factor by which the loop's gain may rise."""
+    lower_gain: Array
+    """The factor to which it may fall; 0 if no positive gain is too low."""
+    phase: Array
+    """The smallest phase shift, of either sign, that makes the loop unstable, in degrees."""
+    delay: Array
+    """The smallest added dead time that does."""
+
+    def _rows(self) -> list[list[Any]]:
+        columns = (c.tolist() for c in (self.gain, self.lower_gain, self.phase, self.delay))
+        header = ["input", "gain margin", "lower gain margin", "phase margin (deg)", "delay margin"]
+        return [header, *map(list, zip(self.inputs, *columns))]
+
+    def __repr__(self) -> str:
+        return _text.table(self._rows())
+
+
+def margins(G: Any, controller: Any) -> Margins:
+    """Gain, phase and delay margins at each plant input, with the other loops closed.
+
+    With `t` the diagonal entry of `(I + K G)^-1 K G`, the loop seen at that input is
+    `t / (1 - t)`. Each margin is the worst over all of its crossovers.
+
+    >>> bm.margins(bm.delay(1) / bm.s, 0.5).gain.round(4)
+    array([3.1416])
+
+    The margins hold for one loop at a time; `bm.robustness` covers errors in all at once. An
+    unstable loop is refused.
+    """
+    loop = Loop(G, controller)
+    if not loop.stable:
+        raise ValueError("the loop is unstable, so it has no margins")
+    omega, _ = loop.frequencies()
+    omega = np.union1d(omega, loop.ratio.grid(omega[0], omega[-1], 60))
+    if span := loop.ratio.delay_span:
+        omega = np.union1d(omega, np.arange(1, 2000) * 0.2 / span)
+
+    def closed(w: Array) -> Array:
+        plant, *rest = (factor._response(1j * w) for factor in loop.factors)
+        whole = product([*rest, sensitivity(product([plant, *rest])), plant])
+        return np.diagonal(whole, axis1=1, axis2=2)
+
+    curves, limits = closed(omega), closed(omega[[0, -1]] * [1e-4, 1e6])
+    found = []
+    for j, curve in enumerate(curves.T):
+
+        def at(w: Array, j: int = j) -> Array:
+            return closed(w)[:, j]
+
+        real = at(_crossings(omega, curve.imag, lambda w: at(w).imag)).real
+        ends = limits[:, j][np.abs(limits[:, j].imag) < 1e-4 * np.abs(limits[:, j])].real
+        real = np.append(real, ends[(np.abs(ends) > 1e-5) & (np.abs(ends - 1) > 1e-5)])
+        crossovers = _crossings(omega, curve.real - 0.5, lambda w: at(w).real - 0.5)
+        angles = np.angle(-at(crossovers) / (1 - at(crossovers)))
+        delay = (angles % (2 * np.pi) / crossovers).min(initial=np.inf)
+        found.append(
+            [
+                (1 - 1 / real[real < 0]).min(initial=np.inf),
+                (1 - 1 / real[real > 1]).max(initial=0.0),
+                np.degrees(np.abs(angles).min(initial=np.inf)),
+                0.0 if limits[1, j].real >= 0.5 else delay,
+            ]
+        )
+    return Margins(loop.plant.inputs, *np.transpose(found))
+
+
+def _crossings(omega: Array, values: Array, function: Callable[[Array], Array]) -> Array:
+    where = np.flatnonzero(np.sign(values[1:]) * np.sign(values[:-1]) < 0)
+    low, high, sign = omega[where], omega[where + 1], np.sign(values[where])
+    for _ in range(30 if len(where) else 0):
+        middle = (low + high) / 2
+        before = np.sign(function(middle)) == sign
+        low, high = np.where(before, middle, low), np.where(before, high, middle)
+    return (low + high) / 2
+
+
+@dataclass(frozen=True)
+class Integrity:
+    """The result of `bm.integrity`. It is true if the loop is stable in every case."""
+
+    inputs: tuple[str, ...]
+    stable: dict[tuple[int, ...], bool]
+    """For each set of plant inputs in manual, whether the rest is stable."""
+
+    @property
+    def failures(self) -> list[tuple[int, ...]]:
+        return [manual for manual, stable in self.stable.items() if not stable]
+
+    def __bool__(self) -> bool:
+        return not self.failures
+
+    def __repr__(self) -> str:
+        cases = [", ".join(self.inputs[j] for j in manual) or "none" for manual in self.failures]
+        if not cases:
+            return "Stable with any set of loops in manual."
+        return "UNSTABLE with these inputs in manual: " + "; ".join(cases) + "."
+
+
+def integrity(G: Any, controller: Any) -> Integrity:
+    """Whether the loop stays stable with each set of plant inputs held in manual.
+
+    The controller keeps its settings, and is not told. All 2^m sets are tested, for m up to 12.
+
+    >>> G = bm.plants.wood_berry()
+    >>> bm.integrity(G, bm.blt(G))
+    Stable with any set of loops in manual.
+    """
+    loop = Loop(G, controller)
+    m, whole = loop.plant.shape[1], loop.controller
+    if m > _MOST_LOOPS:
+        raise ValueError(f"{m} inputs give 2^{m} cases; the limit is {_MOST_LOOPS} inputs")
+    stable = {}
+    for manual in (case for size in range(m + 1) for case in combinations(range(m), size)):
+        mask = np.diag([float(j not in manual) for j in range(m)])
+        if isinstance(whole, Controller) and whole.decoupler is None:
+            rest = whole.replace(kp=mask @ whole.kp, ki=mask @ whole.ki, kd=mask @ whole.kd)
+        else:
+            rest = mask * as_system(whole)
+        stable[manual] = Loop(loop.plant, rest).stable
+    return Integrity(loop.plant.inputs, stable)

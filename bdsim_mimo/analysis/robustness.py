@@ -1,0 +1,133 @@
+"""Peaks and curves of the closed loop's frequency response."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ..models._values import Array
+from ._contour import spectral_radius
+from ._loop import Loop, product
+
+
+@dataclass(frozen=True, eq=False)
+class Robustness:
+    """The result of `bm.robustness`. The curves have one row per frequency in `omega`.
+
+    An unstable loop has `stable` False, infinite peaks and `gamma` 0.
+    """
+
+    stable: bool
+    ms: float
+    """Peak singular value of S = (I + G K)^-1."""
+    mt: float
+    """Peak singular value of T = I - S."""
+    lcm: float
+    """Peak of the closed-loop log modulus, in dB."""
+    crossover: float
+    """The highest frequency at which an eigenvalue of G K has magnitude one; 0 if none has."""
+    omega: Array = field(repr=False)
+    sensitivity: Array = field(repr=False)
+    """Singular values of S, largest first."""
+    complementary: Array = field(repr=False)
+    """Singular values of T, largest first."""
+    log_modulus: Array = field(repr=False)
+    input_bound: Array = field(repr=False)
+    """The loop tolerates G (I + D) for every stable D whose norm stays below this curve."""
+    output_bound: Array = field(repr=False)
+    """The same for (I + D) G."""
+    time_unit: str | None = field(default=None, repr=False)
+
+    @property
+    def gamma(self) -> float:
+        """The robustness index 1 / mt: the lowest point of `output_bound`."""
+        return 1 / self.mt if self.mt else np.inf
+
+    def __str__(self) -> str:
+        if not self.stable:
+            return "UNSTABLE"
+        return (
+            f"Ms = {self.ms:.3f}, Mt = {self.mt:.3f}, gamma = {self.gamma:.3f}, "
+            f"peak log modulus = {self.lcm:.2f} dB"
+        )
+
+    def plot(self, ax: Any = None) -> Any:
+        """Plot the singular values of S and T; see `bm.plots` for the other curves."""
+        from .. import plots
+
+        return plots.singular_values(self, ax=ax)
+
+
+def robustness(G: Any, controller: Any) -> Robustness:
+    """How far the loop of `G` and `controller` is from instability.
+
+    The log modulus is `20 log10 |W / (1 + W)|` with `W = det(I + G K) - 1` (Luyben, 1986). The
+    uncertainty bounds are the reciprocals of the largest singular values of `(I + K G)^-1 K G`
+    and `(I + G K)^-1 G K` (Besta and Chidambaram, 2015, eqs. 22 and 23). Peaks are located
+    between the grid points.
+
+    >>> G = bm.plants.wood_berry()
+    >>> round(bm.robustness(G, bm.blt(G)).lcm, 3)
+    4.0
+
+    Singular values, unlike the log modulus, depend on the units of the outputs. If the loop
+    gain does not fall with frequency, the peaks are those of the first few hundred ripples.
+    """
+    loop = Loop(G, controller)
+    stable = loop.stable
+    omega, L = loop.frequencies()
+    ms = mt = modulus = np.inf
+    if stable:
+        ms, mt, modulus = (loop.peak(f, omega, L)[0] for f in (peak_s, peak_t, closed_modulus))
+    plant, *rest = (factor._response(1j * omega) for factor in loop.factors)
+    S = sensitivity(L)
+    complementary = singular_values(S @ L)
+    return Robustness(
+        stable=stable,
+        ms=ms,
+        mt=mt,
+        lcm=float(decibels(modulus)),
+        crossover=_crossover(omega, spectral_radius(L)),
+        omega=omega,
+        sensitivity=singular_values(S),
+        complementary=complementary,
+        log_modulus=decibels(closed_modulus(L)),
+        input_bound=1 / (singular_values(product([*rest, S, plant]))[:, 0] + 1e-300),
+        output_bound=1 / (complementary[:, 0] + 1e-300),
+        time_unit=loop.plant.time_unit,
+    )
+
+
+def decibels(magnitude: Any) -> Any:
+    return 20 * np.log10(magnitude + 1e-300)
+
+
+def singular_values(matrices: Array) -> Array:
+    return np.linalg.svd(matrices, compute_uv=False)
+
+
+def sensitivity(L: Array) -> Array:
+    return np.linalg.inv(np.eye(L.shape[-1]) + L)
+
+
+def peak_s(L: Array) -> Array:
+    return singular_values(sensitivity(L))[:, 0]
+
+
+def peak_t(L: Array) -> Array:
+    return singular_values(sensitivity(L) @ L)[:, 0]
+
+
+def closed_modulus(L: Array) -> Array:
+    return np.abs(1 - 1 / np.linalg.det(np.eye(L.shape[-1]) + L))
+
+
+def _crossover(omega: Array, gain: Array) -> float:
+    above = np.flatnonzero(gain >= 1)
+    if not len(above):
+        return 0.0
+    if (k := above[-1]) == len(omega) - 1:
+        return np.inf
+    return float(np.interp(1.0, gain[[k + 1, k]], omega[[k + 1, k]]))

@@ -1,0 +1,33 @@
+"""Closed-loop stability with the exact delays."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from ._contour import ZeroOnPath
+from ._loop import Loop, as_plant
+from ._poles import integrators, unstable_poles
+
+
+def is_stable(G: Any, controller: Any = None) -> bool:
+    """Whether `G` under negative feedback through `controller` is stable; or `G` alone.
+
+    It counts the zeros of `det(I + G K)` in the right half plane by the argument principle
+    (the generalized Nyquist criterion), with the exact delays, on a grid that refines itself.
+    A pole on the imaginary axis counts as unstable. So does a loop in which jumps circulate
+    with a gain of one or more. `controller` is a `Design`, a `Controller` or any system.
+
+    >>> G = bm.delay(1) / bm.s
+    >>> bm.is_stable(G, 1.57), bm.is_stable(G, 1.58)
+    (True, False)
+
+    Integrating and unstable elements are handled. A `ValueError` names an undamped element, and
+    elements of one row or column that share an unstable pole.
+    """
+    if controller is not None:
+        return Loop(G, controller).stable
+    system = as_plant(G)
+    try:
+        return not unstable_poles(system) and not integrators(system)
+    except ZeroOnPath:
+        return False

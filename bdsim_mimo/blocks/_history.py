@@ -1,0 +1,94 @@
+"""The past of every delayed signal in a run, as one polynomial per accepted step."""
+
+from __future__ import annotations
+
+from bisect import bisect_left, bisect_right
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+from numpy.polynomial import chebyshev
+
+from ..models._values import Array
+from ._bdsim import unsupported
+
+DEGREE = 7  # that of the richest dense output, DOP853's
+NODES = -np.cos(np.pi * np.arange(DEGREE + 1) / DEGREE)
+TO_POWERS = np.linalg.inv(np.vander(NODES))
+TO_TAIL = np.linalg.inv(chebyshev.chebvander(NODES, DEGREE))[-2:]
+_FORECAST_NODES = -np.cos(np.pi * np.arange(5) / 4)
+_TO_FORECAST = np.pad(np.linalg.inv(np.vander(_FORECAST_NODES)), ((DEGREE - 4, 0), (0, 0)))
+_KICK = 1e-8  # bdsim skips 1e-9 of time after a crossing
+
+
+class Piece(NamedTuple):
+    start: float
+    centre: float
+    stretch: float
+    coefficients: list[list[float]]
+    """Per channel, highest power first, in `(t - centre) * stretch`."""
+
+    def value(self, channel: int, t: float) -> float:
+        x, (a, b, c, d, e, f, g, h) = (t - self.centre) * self.stretch, self.coefficients[channel]
+        return ((((((a * x + b) * x + c) * x + d) * x + e) * x + f) * x + g) * x + h
+
+    def derivatives(self, t: float) -> Array:
+        """Value, slope and curvature of every channel."""
+        x, powers = (t - self.centre) * self.stretch, np.arange(DEGREE, -1, -1)
+        rows = [x**powers, powers * x ** np.maximum(powers - 1, 0) * self.stretch]
+        rows.append(powers * (powers - 1) * x ** np.maximum(powers - 2, 0) * self.stretch**2)
+        return np.array(rows) @ np.transpose(self.coefficients)
+
+
+def constant(start: float, values: Iterable[float]) -> Piece:
+    return Piece(start, 0.0, 0.0, [[0.0] * DEGREE + [value] for value in values])
+
+
+class History:
+    def __init__(self, initial: Array, slack: float) -> None:
+        self.slack = slack
+        """Times closer than this are one time, and a jump there has already happened."""
+        self.pieces = [constant(-np.inf, initial.tolist())]
+        self.starts = [-np.inf]
+        self.end = 0.0
+        self.forecast: Piece | None = None
+        """What stands in for the future while a step longer than a delay is tried."""
+
+    def read(self, lines: Iterable[tuple[int, float]], t: float) -> list[float]:
+        """Each (channel, delay) at time `t`."""
+        values, end, slack = [], self.end, self.slack
+        for channel, delay in lines:
+            past = t - delay
+            if past > end and self.forecast is not None:
+                piece = self.forecast
+            elif past <= end + _KICK + 100 * slack:
+                piece = self.pieces[bisect_right(self.starts, past + slack) - 1]
+            else:
+                raise RuntimeError(unsupported("did not run the solver that records the delays"))
+            values.append(piece.value(channel, past))
+        return values
+
+    def extend(self, pieces: list[Piece], end: float) -> None:
+        self.pieces += pieces
+        self.starts += [piece.start for piece in pieces]
+        self.end = end
+
+    def rewind(self, t: float) -> None:
+        keep = bisect_left(self.starts, t)
+        del self.pieces[keep:], self.starts[keep:]
+        self.end = t
+
+    def forget(self, before: float) -> None:
+        # In large batches, so that the cost per step stays constant.
+        if (old := bisect_right(self.starts, before) - 1) > max(64, len(self.starts) // 2):
+            del self.pieces[1:old], self.starts[1:old]
+
+    def extrapolate(self, window: float) -> None:
+        """Set the forecast from the last `window` of time."""
+        channels = range(len(self.pieces[0].coefficients))
+        centre, stretch = self.end - window / 2, 2 / window
+        samples = [
+            self.read([(channel, 0.0) for channel in channels], min(t, self.end))
+            for t in (centre + _FORECAST_NODES / stretch).tolist()
+        ]
+        self.forecast = Piece(self.end, centre, stretch, (_TO_FORECAST @ samples).T.tolist())

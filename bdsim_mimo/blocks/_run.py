@@ -1,0 +1,63 @@
+"""What the blocks of one diagram share during one run."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import partial
+from typing import Any
+
+from ._bdsim import Host
+from ._recorder import Lines, Recorder
+from ._solver import recording
+
+
+class Run:
+    def __init__(self, diagram: Any, simstate: Any) -> None:
+        self.host = Host(diagram, simstate)
+        self.slack = 1e-13 * self.host.horizon
+        self.sources: list[Lines] = []
+        self.recorder: Recorder | None = None
+        self.rigs: list[Any] = []
+        self.trial = False
+        """Whether the diagram is being evaluated at a point that may never be reached."""
+        self.exchanging = False
+        self.solver_ran = False
+        self.step_hint: float | None = None
+        self.signal_size = 0.0
+        self._ready = False
+        self.host.replace_solver(partial(recording, self))
+
+    @staticmethod
+    def of(diagram: Any, simstate: Any) -> Run:
+        if not hasattr(simstate, "bdsim_mimo_run"):
+            simstate.bdsim_mimo_run = Run(diagram, simstate)
+        return simstate.bdsim_mimo_run
+
+    def add_lines(self, lines: Lines) -> list[tuple[int, float]]:
+        """Register delayed signals, and return what `History.read` needs to find them."""
+        first = sum(len(source.delays) for source in self.sources)
+        self.sources.append(lines)
+        return list(enumerate(lines.delays.tolist(), first))
+
+    def finish_starting(self) -> None:
+        """Called once every block has started."""
+        if not self._ready:
+            self._ready = True
+            self.recorder = Recorder(self.sources, self.slack) if self.sources else None
+            self.host.guard_detectors(self._as_trial)
+
+    @contextmanager
+    def trying(self) -> Iterator[None]:
+        before, self.trial = self.trial, True
+        try:
+            yield
+        finally:
+            self.trial = before
+
+    def _as_trial(self, detector: Callable[..., float]) -> Callable[..., float]:
+        def guarded(*args: Any) -> float:
+            with self.trying():
+                return detector(*args)
+
+        return guarded

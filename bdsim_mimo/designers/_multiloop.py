@@ -1,0 +1,154 @@
+"""Steps that the multiloop designers share."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.optimize import brentq
+
+from ..analysis._contour import spectral_radius
+from ..analysis._elements import as_matrix, require_stable
+from ..analysis._errors import Undecidable
+from ..analysis._loop import Loop
+from ..analysis.interaction import checked_pairing, relative, square, steady_gains
+from ..analysis.pairing import NO_PAIRING, workable
+from ..analysis.robustness import peak_t, sensitivity
+from ..models._values import Array, positive_number, real_vector
+from ..models.controller import FILTER_RATIO, Controller
+from ..models.system import System
+from ..models.transfer import TransferMatrix
+from .design import DesignError
+
+_DEFAULT_PEAK = 1.7
+
+
+class Gains(NamedTuple):
+    kp: float
+    ki: float
+    kd: float = 0.0
+    shortest_filter: float = 0.0
+
+
+def stable_square(G: Any, integrating: bool = False) -> TransferMatrix:
+    plant = as_matrix(square(G, "this method"))
+    require_stable(plant, "this method (try bm.optimize)", integrating)
+    return plant
+
+
+def choose_pairing(
+    plant: System, pairing: Sequence[int] | None, notes: list[str], erga: Array | None = None
+) -> tuple[int, ...]:
+    if pairing is None:
+        best = next(workable(plant, erga), None)
+        if best is None:
+            raise DesignError(f"{NO_PAIRING}. Try bm.davison or bm.blt_centralized")
+        if len(best) > 1:
+            notes.append(
+                f"{best} is the best workable pairing by the {'RGA' if erga is None else 'ERGA'}"
+            )
+        return best
+    chosen = checked_pairing(pairing, plant)
+    for i, gain in enumerate(relative(steady_gains(plant))[range(len(chosen)), chosen]):
+        pair = f"{plant.outputs[i]} with {plant.inputs[chosen[i]]}"
+        if abs(gain) <= 1e-12:
+            raise DesignError(f"the relative gain of {pair} is zero: choose another pairing")
+        if gain < 0:
+            notes.append(
+                f"the relative gain of {pair} is negative ({gain:.3g}): expect instability when "
+                "a loop goes to manual or saturates"
+            )
+    return chosen
+
+
+def multiloop(gains: Sequence[Gains], pairing: Sequence[int], **options: Any) -> Controller:
+    return behind(np.eye(len(pairing))[:, list(pairing)], gains, **options)
+
+
+def behind(matrix: Array, gains: Sequence[Gains], **options: Any) -> Controller:
+    """Single loops whose outputs reach the plant through a constant matrix."""
+    kp, ki, kd = (matrix * column + 0.0 for column in np.transpose(gains)[:3])
+    tf = [max(g.kd / g.kp / FILTER_RATIO, g.shortest_filter) if g.kd else 0.0 for g in gains]
+    return Controller(kp, ki, kd, tf, **options)
+
+
+def choose_lambda(
+    plant: System,
+    build: Callable[[Array], Controller],
+    natural: Array,
+    lam: Any,
+    gamma: float | None,
+    notes: list[str],
+) -> Array:
+    """The closed-loop time constants: as given, or the smallest safe multiple of `natural`.
+
+    With `gamma`, a given `lam` only sets the ratios between the loops.
+    """
+    if lam is not None:
+        natural = real_vector("lam", lam, len(natural))
+        if (natural <= 0).any():
+            raise ValueError(f"lam must be positive; got {lam!r}")
+        if gamma is None:
+            return natural
+    elif not natural.all():
+        raise DesignError("a loop has no lag or delay to set its pace from: give lam")
+    factor = slowest_needed(plant, lambda f: build(f * natural), gamma, notes, "lam")
+    return factor * natural
+
+
+def slowest_needed(
+    plant: System,
+    build: Callable[[float], Controller],
+    gamma: float | None,
+    notes: list[str],
+    name: str,
+) -> float:
+    """The least slowing factor that reaches `gamma`, or else a moderate sensitivity peak."""
+    if gamma is not None and not positive_number("gamma", gamma) < 1:
+        raise ValueError(f"gamma must be below 1 with integral action, not {gamma:g}")
+    measure = _unitless_sensitivity if gamma is None else peak_t
+    seen: dict[float, float] = {}
+
+    def margin(factor: float) -> float:
+        if factor not in seen:
+            loop = Loop(plant, build(factor))
+            try:
+                seen[factor] = 1 / loop.peak(measure, *loop.frequencies())[0] if loop.stable else 0
+            except Undecidable:
+                seen[factor] = 0.0
+        return seen[factor]
+
+    def wanted(factor: float) -> float:
+        # A slow loop is allowed a higher peak, or a stubborn peak would be bought at any price.
+        return gamma or relief / (_DEFAULT_PEAK * factor**0.1)
+
+    relief = 1.0
+    factors = (2.0 ** np.arange(-3 if gamma else 0, 11)).tolist()
+    if not any(margin(factor) >= wanted(factor) for factor in factors):
+        if not (best := max(seen.values())):
+            raise DesignError(
+                f"no value of {name} gives a stable loop. Try another pairing, or bm.optimize"
+            )
+        if gamma:
+            raise DesignError(
+                f"no value of {name} reaches gamma = {gamma:g}; the best is {best:.3f}"
+            )
+        relief = best * _DEFAULT_PEAK / 1.2
+    k = next(k for k, factor in enumerate(factors) if margin(factor) >= wanted(factor))
+    found = factors[0]
+    if k:
+        found = brentq(lambda f: margin(f) - wanted(f), factors[k - 1], factors[k], rtol=1e-7)
+    if gamma is None:
+        peak = 1 / margin(found)
+        notes.append(f"{name} was chosen for a sensitivity peak of {peak:.3g} (outputs balanced)")
+    elif k:
+        notes.append(f"{name} was chosen for gamma = {gamma:g}")
+    else:
+        notes.append(f"{name} is the fastest considered, and does better than gamma = {gamma:g}")
+    return found
+
+
+def _unitless_sensitivity(L: Array) -> Array:
+    # The Perron root of |S| is its smallest row-sum norm over all scalings of the outputs.
+    return spectral_radius(np.abs(sensitivity(L)))

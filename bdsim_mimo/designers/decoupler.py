@@ -1,0 +1,252 @@
+"""Static, simplified and inverted decouplers, with exact delays."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from itertools import islice
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..analysis._errors import Undecidable
+from ..analysis.interaction import checked_pairing, inverse, invertible, rga
+from ..analysis.pairing import assignments, workable
+from ..analysis.stability import is_stable
+from ..models import _series
+from ..models._values import Array, one_of
+from ..models.algebra import feedback, hstack
+from ..models.controller import Controller
+from ..models.delay_system import DelaySystem
+from ..models.transfer import TransferFunction, TransferMatrix
+from ._multiloop import behind, choose_lambda, multiloop, stable_square
+from .design import Design, DesignError, designer
+from .reduction import low_order, match_moments
+from .single_loop import imc_gains, natural_lambdas
+
+KINDS = ("static", "simplified", "inverted")
+
+
+class Decoupler(DelaySystem):
+    """The result of `bm.decoupler`: a system D for which `G * D` is diagonal.
+
+    `notes` states the delays and filters that were added to make it realizable.
+    """
+
+    kind: str
+    pairing: tuple[int, ...] | None
+    notes: tuple[str, ...]
+
+    def __init__(
+        self,
+        system: DelaySystem,
+        kind: str,
+        pairing: tuple[int, ...] | None,
+        notes: Sequence[str],
+    ) -> None:
+        self._set(**vars(system))
+        self._set(_system=system, kind=kind, pairing=pairing, notes=tuple(notes))
+
+    def _arguments(self) -> dict[str, Any]:
+        names = "kind", "pairing", "notes"
+        return {"system": vars(self)["_system"]} | {name: getattr(self, name) for name in names}
+
+    def __repr__(self) -> str:
+        return "\n".join([f"{self.kind} {super().__repr__()}", *self.notes])
+
+
+class _Built(NamedTuple):
+    decoupler: Decoupler
+    series: Array
+
+
+@designer
+def decoupler(G: Any, kind: str = "static", *, pairing: Sequence[int] | None = None) -> Decoupler:
+    """A system D that makes `G * D` diagonal; its input i moves output i alone.
+
+    - `"static"`: `inv(G(0))`, which decouples the steady state only.
+    - `"simplified"`: each input reaches its paired plant input directly, and the others cancel
+      its side effects (`-g12/g11` and `-g21/g22` for a 2x2). Each loop then sees its EOTF.
+    - `"inverted"`: `u_i = v_i - sum(g_ij / g_ii u_j)`. Each loop sees its own element.
+
+    >>> G = bm.plants.wood_berry()
+    >>> bool(abs((G * bm.decoupler(G, "inverted"))(0.3j)[0, 1]) < 1e-12)
+    True
+
+    An element that would be non-causal gets the least added delay that cures it, and an improper
+    one a lag of a tenth of the plant's shortest. An unstable decoupler is refused. Without
+    `pairing`, the best one that can be realized is taken.
+    """
+    return _build(stable_square(G), kind, pairing).decoupler
+
+
+@designer
+def decoupled(
+    G: Any,
+    kind: str = "static",
+    *,
+    lam: ArrayLike | None = None,
+    gamma: float | None = None,
+    form: str = "pi",
+    pairing: Sequence[int] | None = None,
+) -> Design:
+    """`bm.decoupler`, with `bm.imc` loops tuned for the decoupled plant.
+
+    Each loop's model matches the first moments of its diagonal element of `G * D`, with the
+    fallbacks of `bm.effective_loops`. `lam` and `gamma` are as for `bm.eotf`. A static decoupler
+    is multiplied into the gains. A dynamic one is `design.controller.decoupler`.
+
+    >>> bm.decoupled(bm.plants.wood_berry(), "inverted").controller.structure
+    'decoupled'
+
+    Decoupling is only as good as the model, and least so where the RGA is large.
+    """
+    plant = stable_square(G)
+    one_of("form", form, ("pi", "pid"))
+    front, series = _build(plant, kind, pairing)
+    chosen, notes = front.pairing, list(front.notes)
+    apparent = _series.of_matrix(plant)
+    strongest = chosen or np.abs(rga(plant)).argmax(axis=1)
+    own = [low_order(plant, i, j, 1, []) for i, j in enumerate(strongest)]
+    models = []
+    for i, name in enumerate(plant.outputs):
+        terms = [_series.product(g, d) for g, d in zip(apparent[:, i].T, series[:, :, i].T)]
+        name = f"the decoupled loop of {name}"
+        models.append(match_moments(np.sum(terms, axis=0), 1, own[i], name, notes))
+    # In the controller the gains carry the pairing, so the decoupler is in the plant's order.
+    ordered = front[:, np.argsort(chosen)] if chosen else None
+
+    def build(lams: Array, remarks: list[str]) -> Controller:
+        pairs = zip(models, lams, plant.outputs)
+        gains = [imc_gains(model.element(), x, form, y, remarks) for model, x, y in pairs]
+        if chosen is None:
+            return behind(front.D, gains)
+        return multiloop(gains, chosen, decoupler=ordered)
+
+    natural = natural_lambdas(models, own)
+    lams = choose_lambda(plant, lambda x: build(x, []), natural, lam, gamma, notes)
+    return Design(
+        plant, build(lams, notes), f"{kind} decoupling", chosen, {"lam": lams}, tuple(notes)
+    )
+
+
+def _build(plant: TransferMatrix, kind: str, pairing: Sequence[int] | None) -> _Built:
+    invertible(plant.dcgain())
+    if one_of("kind", kind, KINDS) == "static":
+        if pairing is not None:
+            raise ValueError("a static decoupler uses every input for each loop: drop pairing")
+        gains = TransferMatrix(inverse(plant.dcgain()).tolist(), outputs=plant.inputs)
+        return _Built(Decoupler(gains.realize(), kind, None, []), _series.of_matrix(gains))
+    refusals = []
+    for chosen in _candidates(plant) if pairing is None else [checked_pairing(pairing, plant)]:
+        try:
+            return _dynamic(plant, kind, chosen)
+        except DesignError as error:
+            refusals.append(f"with pairing {chosen}, {error}")
+    others = "kind='simplified' or 'static'" if kind == "inverted" else "kind='static'"
+    raise DesignError(f"no {kind} decoupler can be built: {'; '.join(refusals[:2])}. Try {others}")
+
+
+def _candidates(plant: TransferMatrix) -> Iterator[tuple[int, ...]]:
+    """The workable pairings, then the one of least total delay, which alone may be causal."""
+    quickest = assignments(np.where(np.abs(rga(plant)) > 1e-12, plant.delays, np.inf))
+    return iter(dict.fromkeys([*islice(workable(plant), 6), *islice(quickest, 1)]))
+
+
+def _dynamic(plant: TransferMatrix, kind: str, pairing: tuple[int, ...]) -> _Built:
+    n = len(pairing)
+    paired = plant[:, list(pairing)]
+    for i, j in enumerate(pairing):
+        g = plant._rows[i][j]
+        if abs(rga(plant)[i, j]) <= 1e-12:
+            raise DesignError(f"the relative gain of {plant._name(i, j)} is zero")
+        if (g.zeros.real >= 0).any() and sum(bool(h._gain) for h in plant._rows[i]) > 1:
+            raise DesignError(
+                f"{plant._name(i, j)} has a right-half-plane zero, so its inverse is unstable"
+            )
+    notes: list[str] = []
+    # A stage holds some outputs still by inverting their paired elements.
+    stages = [(list(range(n)), list(range(n)))]
+    if kind == "simplified":
+        stages = [([i for i in range(n) if i != j], [j]) for j in range(n)]
+    systems, series = [], []
+    back = np.eye(n)[:, list(pairing)]
+    for held, driven in stages:
+        where = f" in the path for {plant.outputs[driven[0]]}" if kind == "simplified" else ""
+        lags, cross = _stage(paired, held, notes, where)
+        try:
+            loop = feedback(np.eye(n), cross, sign=1)
+            stable = is_stable(loop)
+        except (Undecidable, ValueError):
+            stable = False
+        if not stable:
+            raise DesignError(
+                "its inner loop is unstable, since the plant's determinant has right-half-plane "
+                "zeros or the cross terms outweigh the paired ones"
+            )
+        systems.append((back * lags) * loop[:, driven])
+        closed = _series.inverse(_series.ONE[:, None, None] * np.eye(n) - _series.of_matrix(cross))
+        delayed = [
+            [_series.product(_series.of_element(lags._rows[k][k]), closed[:, k, j]) for j in driven]
+            for k in range(n)
+        ]
+        series.append(back @ np.moveaxis(delayed, -1, 0))
+    whole = hstack(systems).realize()
+    labelled = DelaySystem(
+        whole.A,
+        whole.B,
+        whole.C,
+        whole.D,
+        whole.delays,
+        outputs=plant.inputs,
+        time_unit=plant.time_unit,
+    )
+    return _Built(Decoupler(labelled, kind, pairing, notes), np.concatenate(series, axis=2))
+
+
+def _stage(
+    paired: TransferMatrix, held: list[int], notes: list[str], where: str
+) -> tuple[TransferMatrix, TransferMatrix]:
+    """The lags N added to the inputs, and the cross terms of `G N` for the outputs in `held`."""
+    n = paired.shape[0]
+    present = paired._map(lambda g: bool(g._gain))
+    delays = _least_additions(paired.delays, present, held, "non-causal")
+    degrees = paired._map(lambda g: g._relative_degree)
+    orders = _least_additions(degrees, present, held, "improper").astype(int)
+    filter_time = 0.1 / np.abs(paired._corners()).max() if orders.any() else 0.0
+    lags = [TransferFunction(1, [filter_time, 1]) ** q for q in orders]
+    for name, delay, order in zip(paired.inputs, delays, orders):
+        if delay:
+            notes.append(f"a delay of {delay:.5g} is added to {name}{where}, to make it causal")
+        if order:
+            notes.append(
+                f"a filter 1 / ({filter_time:.5g} s + 1)^{order} is added to {name}{where}, "
+                "to make it proper"
+            )
+    cross: list[list[Any]] = [[0.0] * n for _ in range(n)]
+    for i, j, g in paired._elements():
+        if i in held and i != j and g._gain:
+            own = paired._rows[i][i]
+            ratio = TransferFunction(-g.num, g.den) / TransferFunction(own.num, own.den)
+            ratio = ratio * TransferFunction(1, [filter_time, 1]) ** (orders[j] - orders[i])
+            late = g.delay + delays[j] - own.delay - delays[i]
+            late = late if late > 1e-12 * paired.delays.max() else 0.0
+            cross[i][j] = TransferFunction(ratio.num, ratio.den, late)
+    added = [
+        [TransferFunction(lag.num, lag.den, delays[k]) if k == j else 0.0 for j in range(n)]
+        for k, lag in enumerate(lags)
+    ]
+    return TransferMatrix(added), TransferMatrix(cross)
+
+
+def _least_additions(size: Array, present: Array, held: list[int], fault: str) -> Array:
+    """The least `a >= 0` with `size[i, j] + a[j] >= size[i, i] + a[i]` for every i in `held`."""
+    need = np.where(present, np.diag(size)[:, None] - size, -np.inf)[held]
+    added = np.zeros(len(size))
+    for _ in range(len(size) + 1):
+        wanted = (need + added[held, None]).max(axis=0, initial=0.0)
+        short = wanted > added + 1e-13 * size.max()
+        if not short.any():
+            return added
+        added = np.where(short, wanted, added)
+    raise DesignError(f"it is {fault} whatever is added to the inputs")

@@ -1,0 +1,128 @@
+"""Multiloop designs from desired closed-loop responses: Liu, Zhang and Gu's, and Lee et al.'s."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..analysis.interaction import inverse, rhp_zeros
+from ..models import _series
+from ..models._values import Array, one_of
+from ..models.controller import Controller
+from ..models.transfer import TransferMatrix
+from ._multiloop import Gains, behind, choose_lambda, choose_pairing, multiloop, stable_square
+from .design import Design, DesignError, designer
+from .reduction import low_order
+from .single_loop import desired_response, gains_for, imc_gains, natural_lambdas
+
+
+@designer
+def dynamic_detuning(
+    G: Any,
+    lam: ArrayLike | None = None,
+    *,
+    gamma: float | None = None,
+    form: str = "pid",
+    decouple: bool = False,
+    pairing: Sequence[int] | None = None,
+) -> Design:
+    """Multiloop PID or PI for a 2x2 plant, by Liu, Zhang and Gu (2005).
+
+    Each loop should answer its set point with `h = exp(-theta s) / (lam s + 1)^U`, times an
+    all-pass factor per right-half-plane zero; U is the relative degree. The controller is the
+    first Maclaurin terms of `d h / (g (1 - d h))`, where the factor d allows for the other loop.
+    `lam` and `gamma` are as for `bm.eotf`. `decouple=True` designs for `G inv(G(0))`, and the
+    result is a full matrix that includes that static decoupler.
+
+    >>> bm.dynamic_detuning(bm.plants.wood_berry(), lam=[2.5, 6]).controller.kp.round(4)
+    array([[ 0.2448,  0.    ],
+           [ 0.    , -0.0723]])
+
+    A loop whose Td comes out negative is PI. With the decoupler, only real zeros are found.
+    """
+    plant = stable_square(G)
+    if plant.shape != (2, 2):
+        raise DesignError("dynamic detuning is for 2x2 plants only: try bm.eotf or bm.lee")
+    one_of("form", form, ("pi", "pid"))
+    notes: list[str] = []
+    if decouple and pairing is not None:
+        raise ValueError("the static decoupler uses both inputs for each loop: drop pairing")
+    chosen = None if decouple else choose_pairing(plant, pairing, notes)
+    front = inverse(plant.dcgain()) if chosen is None else np.eye(2)[:, list(chosen)]
+    series = _series.of_matrix(plant) @ front
+    diagonal = [_diagonal(plant, front, i, notes) for i in (0, 1)]
+    own = _series.product(series[:, 0, 0], series[:, 1, 1])
+    coupling = _series.product(series[:, 0, 1], series[:, 1, 0], _series.reciprocal(own))
+
+    def build(lams: Array, remarks: list[str]) -> Controller:
+        one, times = _series.ONE, _series.product
+        h = [desired_response(*parts, x) for parts, x in zip(diagonal, lams)]
+        skew = times(h[0] - h[1], coupling)
+        root = _series.square_root(
+            times(skew - one, skew - one) - 4 * times(coupling, one - h[0], h[1])
+        )
+        closed = [
+            times(2 * h[i], _series.reciprocal(one + (1, -1)[i] * skew + root)) for i in (0, 1)
+        ]
+        gains = [
+            gains_for(closed[i], series[:, i, i], lams[i], form, plant.outputs[i], remarks)
+            for i in (0, 1)
+        ]
+        return behind(front, gains)
+
+    strongest = np.abs(plant.dcgain() * front.T).argmax(axis=1)
+    natural = natural_lambdas([low_order(plant, i, j, 1, []) for i, j in enumerate(strongest)])
+    lams = choose_lambda(plant, lambda x: build(x, []), natural, lam, gamma, notes)
+    method = "dynamic detuning" + (" with static decoupler" if decouple else "")
+    return Design(plant, build(lams, notes), method, chosen, {"lam": lams}, tuple(notes))
+
+
+def _diagonal(
+    plant: TransferMatrix, front: Array, i: int, notes: list[str]
+) -> tuple[float, Array, int]:
+    """The delay, zeros and relative degree of diagonal element i of `plant * front`."""
+    terms = [g for g, weight in zip(plant._rows[i], front[:, i]) if weight and g._gain]
+    zeros = terms[0].zeros if len(terms) == 1 else rhp_zeros(plant[[i], :] * front[:, [i]])
+    for zero in zeros[(zeros.real > 0) & (zeros.imag >= 0)]:
+        place = f"{zero:.5g}" if zero.imag else f"{zero.real:.5g}"
+        notes.append(f"the loop of {plant.outputs[i]} keeps its right-half-plane zero at {place}")
+    return min(g.delay for g in terms), zeros, min(g._relative_degree for g in terms)
+
+
+@designer
+def lee(
+    G: Any,
+    lam: ArrayLike | None = None,
+    *,
+    gamma: float | None = None,
+    pairing: Sequence[int] | None = None,
+) -> Design:
+    """Multiloop PI by Lee, Lee, Kim and Lee (2004).
+
+    Kc is that of `bm.imc` for the paired element alone, and `Ki = inv(G(0))_ii / (lam + theta)`
+    allows for the other loops. `lam` and `gamma` are as for `bm.eotf`.
+
+    >>> bm.lee(bm.plants.wood_berry(), lam=4.55).controller.kp.round(4)
+    array([[ 0.2363,  0.    ],
+           [ 0.    , -0.1024]])
+
+    The plant must be square and stable. Paired elements are reduced to first order.
+    """
+    plant = stable_square(G)
+    notes: list[str] = []
+    chosen = choose_pairing(plant, pairing, notes)
+    models = [low_order(plant, i, j, 1, notes) for i, j in enumerate(chosen)]
+    effective = inverse(plant.dcgain())[chosen, range(len(chosen))]
+
+    def build(lams: Array) -> Controller:
+        gains = [
+            Gains(imc_gains(model.element(), x, "pi", "", []).kp, k / (x + model.delay))
+            for model, x, k in zip(models, lams, effective)
+        ]
+        return multiloop(gains, chosen)
+
+    lams = choose_lambda(plant, build, natural_lambdas(models), lam, gamma, notes)
+    return Design(plant, build(lams), "Lee", chosen, {"lam": lams}, tuple(notes))

@@ -1,0 +1,68 @@
+"""Stable controllers from which the search can begin."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from itertools import islice, product
+from typing import Any
+
+import numpy as np
+
+from ...analysis._contour import logspace
+from ...analysis._errors import Unsuitable
+from ...analysis.interaction import inverse, steady_gains
+from ...analysis.simulation import time_scale
+from ...models._values import Array, balanced
+from ...models.system import System
+from ..blt import blt, blt_centralized
+from ..centralized import davison
+from ..decoupler import decoupled
+from ..design import Design, DesignError
+from ..detuning import lee
+from ..eotf import eotf
+
+
+def from_rules(plant: System, pairing: tuple[int, ...] | None) -> Iterator[Array]:
+    """The gains [kp, ki, kd] of each rule that serves; `pairing` is None for a full matrix."""
+    rules: list[tuple[Callable[..., Design], dict[str, Any]]]
+    if pairing is None:
+        rules = [(blt_centralized, {}), (davison, {}), (decoupled, {})]
+    else:
+        options = {"pairing": pairing}
+        rules = [(blt, options), (eotf, options | {"form": "pi"}), (lee, options)]
+    for rule, options in rules:
+        with suppress(DesignError):
+            K = rule(plant, **options).controller
+            yield np.array([K.kp, K.ki, K.kd])
+
+
+def from_scratch(plant: System, mask: Array) -> Iterator[Array]:
+    """Guesses that need no rule; most are unstable, and the caller sorts them out."""
+
+    def inverted(values: Array) -> Array:
+        if mask.all():
+            return inverse(values)
+        return np.where(mask, 1 / np.where(values.T, values.T, np.inf), 0.0)
+
+    pace = time_scale(plant)
+    # Aim each crossover at one frequency, which can stabilize integrating and unstable plants.
+    rates = np.abs(np.append(plant._corners(), [1 / pace, *(1 / plant.realize().delays)]))
+    for omega in logspace(0.03 * rates.min(), 10 * rates.max(), 4):
+        with suppress(Unsuitable):
+            kp = inverted(plant(1j * omega)).imag
+            yield np.array([kp, kp * omega / 8, 0 * kp])
+    # Slow integral action holds a stable plant if G(0) Ki has its eigenvalues to the right.
+    with suppress(Unsuitable):
+        gains = steady_gains(plant)
+        base, n = inverted(gains), plant.shape[0]
+        _, rows, columns = balanced(gains)
+        if not mask.all():
+            base = np.where(base, base, mask * columns.T * rows.T)
+        sizes = [(1.0,)] * n if mask.all() else [(1, -1, 0.1, -0.1)] * n
+        options = (base * factors for factors in islice(product(*sizes), 5000))
+        holding = (ki for ki in options if (np.linalg.eigvals(gains @ ki).real > 0).all())
+        for ki in islice(holding, 3):
+            ki = ki / np.abs(np.linalg.eigvals(gains @ ki)).max()
+            for slowing in (2, 10, 100):
+                yield np.array([0.2 * ki, ki / pace, 0 * ki]) / slowing

@@ -1,0 +1,80 @@
+"""What a device is, and how a run on one can fail."""
+
+from __future__ import annotations
+
+import importlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any, Protocol, runtime_checkable
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..models._values import Array
+
+
+@runtime_checkable
+class Device(Protocol):
+    """Any object with these four methods. Each must return or raise within a bounded time.
+
+    A device may also offer:
+
+    - `n_measurements`: how many values `read` returns.
+    - `output_limits`: the (low, high) that `write` accepts.
+    - `read_outputs()`: the outputs as they are now, for a bumpless start.
+    - `write_safe(values)`: a write that recovers from an earlier fault and confirms the result.
+    - `advance(t)` and `time_unit`: for a simulation, the model time before each read.
+    """
+
+    def open(self) -> None: ...
+
+    def read(self) -> ArrayLike: ...
+
+    def write(self, values: Array) -> None: ...
+
+    def close(self) -> None: ...
+
+
+class DeviceError(RuntimeError):
+    """A device failed, timed out or gave a value that cannot be trusted."""
+
+
+class TripError(DeviceError):
+    """A measurement left its trip limits."""
+
+
+class OverrunError(DeviceError):
+    """A tick came more than a period late, and `on_overrun` was "stop"."""
+
+
+class SafeStateError(DeviceError):
+    """The safe values could not be confirmed: the outputs may still be live."""
+
+
+def driver_library(module: str, extra: str) -> Any:
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise ImportError(
+            f"this driver needs {error.name or module}: run `pip install 'bdsim-mimo[{extra}]'`, "
+            f"or `pip install '.[{extra}]'` in a checkout"
+        ) from error
+
+
+@contextmanager
+def failing_as(what: str) -> Iterator[None]:
+    """Report any library's exception as a `DeviceError` that names the operation."""
+    try:
+        yield
+    except (DeviceError, ImportError):
+        raise
+    except Exception as error:
+        raise DeviceError(f"{what} failed: {type(error).__name__}: {error}") from error
+
+
+def writable(values: ArrayLike, count: int) -> Array:
+    """The libraries would pass NaN on to the hardware, so every driver checks here first."""
+    array = np.asarray(values, dtype=float).reshape(-1)
+    if len(array) != count or not np.isfinite(array).all():
+        raise DeviceError(f"the device takes {count} finite output values, not {array}")
+    return array

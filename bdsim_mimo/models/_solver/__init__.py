@@ -1,0 +1,31 @@
+"""The time response of a `DelaySystem`: the method of steps with Radau collocation.
+
+Each step is one polynomial per signal, and delayed values are read from earlier ones. Equal
+steps serve when the delays share one; otherwise the steps adapt.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from .._piecewise import Piecewise
+from ..delay_system import DelaySystem
+from ..signal import Signal
+from .adaptive import AdaptiveSteps, Couplings
+from .collocation import Problem
+from .lattice import equal_steps
+
+
+def respond(
+    system: DelaySystem, inputs: Sequence[Signal], horizon: float, tolerance: float
+) -> Piecewise:
+    """The outputs from rest up to `horizon`, or until they grow beyond any use."""
+    return respond_to_each(system, [inputs], horizon, tolerance)[0]
+
+
+def respond_to_each(
+    system: DelaySystem, experiments: Sequence[Sequence[Signal]], horizon: float, tolerance: float
+) -> list[Piecewise]:
+    shared: Couplings = {}
+    problems = (Problem(system, inputs, horizon, tolerance) for inputs in experiments)
+    return [equal_steps(problem) or AdaptiveSteps(problem, shared).run() for problem in problems]
