@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from typing import Any
+
+from . import devices, plots
 from .analysis.indices import Indices, indices
 from .analysis.interaction import (
     condition_number,
@@ -37,6 +40,11 @@ from .designers.etf import effective_tf, equivalent_tf
 from .designers.optimize import optimize
 from .designers.reduction import reduce_order
 from .designers.single_loop import gain_phase_margin, imc, simc, tyreus_luyben, ziegler_nichols
+from .files import load, load_fit, save
+from .identification.experiment import step_test
+from .identification.fitting import identify
+from .identification.records import read_record
+from .identification.result import Identification
 from .models import plants
 from .models.algebra import block_diag, feedback, hstack, vstack
 from .models.builders import delay, fopdt, s, sopdt, tf
@@ -45,11 +53,103 @@ from .models.conversion import from_control
 from .models.delay_system import DelaySystem
 from .models.signal import Signal
 from .models.system import System
-from .models.transfer import TransferFunction, TransferMatrix
 from .models.tanks import TwoTank
+from .models.transfer import TransferFunction, TransferMatrix
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "Comparison",
+    "Controller",
+    "Decoupler",
+    "DelaySystem",
+    "Design",
+    "DesignError",
+    "Identification",
+    "Indices",
+    "Integrity",
+    "Margins",
+    "Mismatch",
+    "Pairings",
+    "Response",
+    "Robustness",
+    "Signal",
+    "StepResponse",
+    "System",
+    "TransferFunction",
+    "TransferMatrix",
+    "TwoTank",
+    "UnstableLoopWarning",
+    "block_diag",
+    "blt",
+    "blt_centralized",
+    "compare",
+    "condition_number",
+    "critical_frequencies",
+    "davison",
+    "decoupled",
+    "decoupler",
+    "delay",
+    "devices",
+    "dynamic_detuning",
+    "effective_loops",
+    "effective_tf",
+    "eotf",
+    "equivalent_tf",
+    "erga",
+    "feedback",
+    "fopdt",
+    "from_control",
+    "gain_phase_margin",
+    "hstack",
+    "identify",
+    "imc",
+    "indices",
+    "integrity",
+    "is_stable",
+    "lee",
+    "load",
+    "load_fit",
+    "margins",
+    "mismatch",
+    "niederlinski",
+    "optimize",
+    "pairings",
+    "plants",
+    "plots",
+    "read_record",
+    "reduce_order",
+    "rfa",
+    "rga",
+    "rhp_zeros",
+    "rnga",
+    "robustness",
+    "s",
+    "save",
+    "select_inputs",
+    "simc",
+    "simulate",
+    "simulator",
+    "sopdt",
+    "step_response",
+    "step_test",
+    "tanttu_lieslehto",
+    "tf",
+    "tyreus_luyben",
+    "vstack",
+    "ziegler_nichols",
+]
 
 
-def simulator(**options):
-    from .blocks._bdsim import Simulator
+def simulator(**options: Any) -> Any:
+    """A `bdsim.BDSim(**options)` with these blocks loaded, even after an earlier `BDSim()`.
+
+    It leaves `sys.argv` alone unless `sysargs=True`, and `quiet=True` also hides the progress bar.
+
+    >>> bd = bm.simulator(graphics=False).blockdiagram()
+    >>> bd.DELAY(2.5).theta
+    2.5
+    """
+    from .blocks._bdsim import Simulator  # bdsim takes a second or two to load
 
     return Simulator(**options)

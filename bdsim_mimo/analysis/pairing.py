@@ -53,7 +53,8 @@ def pairings(G: Any, measure: str = "rga", *, limit: int = 120) -> Pairings:
     rows = np.arange(len(gains))
     result, reasons, rejected = Pairings(), [], []
     tried = 0
-    for tried, pairing in enumerate(islice(_candidates(static, scores), _MOST_TRIED + limit), 1):
+    for pairing in islice(_candidates(static, scores), _MOST_TRIED + limit):
+        tried += 1
         index = _index(gains, pairing)
         if index <= 0:
             rejected.append(f"{pairing} is excluded: its Niederlinski index is {index:.4g}")

@@ -62,7 +62,7 @@ class Response(Indices):
 
 @dataclass(frozen=True, eq=False)
 class StepResponse:
-    """The result of `bm.step_response`: `y[k, i, j]` is output i at `t[k]` for a step in input j."""
+    """The result of `bm.step_response`: `y[k, i, j]` is output i at `t[k]`, stepping input j."""
 
     plant: System = field(repr=False)
     t: Array

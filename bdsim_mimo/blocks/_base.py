@@ -19,7 +19,7 @@ def vector(value: Any) -> Array:
 
 
 class Shared(Internals):
-    """A subclass defines `_configure(**parameters)`, which checks them and then stores the result."""
+    """A subclass defines `_configure(**parameters)`, which checks them, then stores them."""
 
     _run: Run | None = None
     _probed = False

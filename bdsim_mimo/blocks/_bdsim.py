@@ -61,7 +61,8 @@ class Simulator(bdsim.BDSim):
         # bdsim's own factory drops the cause from the exception that it raises.
         def create(_: Any, *args: Any, **kwargs: Any) -> Any:
             try:
-                return self._resolve_block_class(key)(*args, bd=diagram, **kwargs)
+                block: Any = self._resolve_block_class(key)
+                return block(*args, bd=diagram, **kwargs)
             except (ValueError, TypeError) as error:
                 raise BadBlockArguments(f"{key}: {error}") from None
 

@@ -104,13 +104,13 @@ class Recorder:
                 self.reach = (b - a) * max(0.2, 0.7 * error**-0.2)
                 return False
             longer = (b - a) * min(3.0, 0.8 * (error + 1e-12) ** -0.2)
-            self.reach = max(longer, self.reach) if error < 0.3 else longer
+            self.reach = max(longer, 1.05 * self.reach) if error < 0.3 else longer
         if jumps:
             self.smooth_since = jumps[-1][0]
         return True
 
     def inspect_start(self, t: float, span: float) -> None:
-        """Compare the signals on both sides of a restart, and announce what the delays will bring."""
+        """Compare the signals across a restart, and announce what the delays will bring."""
         k = bisect_left(self.history.starts, t)
         after, before = self.history.pieces[k], self.history.pieces[k - 1]
         change = np.abs(after.derivatives(t) - before.derivatives(t))

@@ -30,6 +30,7 @@ class RecordingSolver(integrate.OdeSolver):
     method: Any
     t: float
     y: Array
+    _inner_limit: float
 
     def __init__(
         self,

@@ -140,9 +140,7 @@ class DAQ(TickingBlock):
         if any(rig._device is self._device for rig in run.rigs):
             raise ValueError(f"{self.name} shares its device with another DAQ; use one for both")
         units = (block._time_unit for block in self.bd.blocklist if isinstance(block, Shared))
-        self._session = Session(
-            self._wiring, self._period, seconds_per(common_time_unit(*units) or "s")
-        )
+        self._session = Session(self._wiring, self._period, common_time_unit(*units))
         self._held = self._blank
         run.rigs.append(self)
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from functools import cache
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -95,7 +96,7 @@ def _detuned(
 
     @cache
     def room(factor: float) -> float:
-        """Positive below the target. Instability continues the fall, so it hides every false root."""
+        """Positive below the target. Instability continues the fall, and so hides false roots."""
         loop = Loop(plant, scaled(factor))
         try:
             peak = loop.peak(closed_modulus, *loop.frequencies())[0] if loop.stable else np.inf
@@ -103,7 +104,7 @@ def _detuned(
             peak = np.inf
         return 1 / peak - 10 ** (-goal / 20)
 
-    for slow, fast in zip(_FACTORS, _FACTORS[1:]):
+    for slow, fast in pairwise(_FACTORS):
         if room(slow) > 0 >= room(fast):
             root = brentq(room, fast, slow, rtol=1e-10)
             if abs(room(root)) < 1e-6:

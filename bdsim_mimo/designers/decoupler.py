@@ -190,7 +190,7 @@ def _dynamic(plant: TransferMatrix, kind: str, pairing: tuple[int, ...]) -> _Bui
             [_series.product(_series.of_element(lags._rows[k][k]), closed[:, k, j]) for j in driven]
             for k in range(n)
         ]
-        series.append(back @ np.moveaxis(delayed, -1, 0))
+        series.append(back @ np.moveaxis(np.array(delayed), -1, 0))
     whole = hstack(systems).realize()
     labelled = DelaySystem(
         whole.A,

@@ -21,7 +21,7 @@ from .single_loop import imc_gains, natural_lambdas
 
 @dataclass(frozen=True, eq=False)
 class EffectiveLoop:
-    """What one loop sees while the others hold their outputs perfectly: `1 / inv(G)[input, output]`.
+    """What one loop sees while the others are perfect: `1 / inv(G)[input, output]`.
 
     Call it at complex `s` for the exact value. `coefficients` are those of its Maclaurin series,
     lowest power first. `reduced` shares the first of them, unless `notes` says otherwise.

@@ -1,5 +1,6 @@
 """Rigs for `bd.DAQ`. Each driver needs its extra only when it is used."""
 
+from ._session import RigRecord
 from .base import Device, DeviceError, OverrunError, SafeStateError, TripError
 from .modbus import ModbusRTU, ModbusTCP, Register
 from .ni import NIDAQmx
@@ -17,6 +18,7 @@ __all__ = [
     "NIDAQmx",
     "OverrunError",
     "Register",
+    "RigRecord",
     "SafeStateError",
     "SimulatedRig",
     "TCLab",

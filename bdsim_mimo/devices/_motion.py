@@ -34,7 +34,7 @@ class _Element:
             self._move(when)
             self.state[-1] = value
         self._move(t)
-        return self.reads @ self.state
+        return float(self.reads @ self.state)
 
     def _move(self, t: float) -> None:
         if t > self.t:

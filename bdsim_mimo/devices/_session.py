@@ -17,6 +17,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..models._labels import seconds_per
 from ..models._text import spreadsheet_text
 from ..models._values import Array, limit_pair, one_of, positive_number, real_vector
 from ._pacing import Pacer
@@ -40,6 +41,9 @@ class RigRecord:
     """Seconds by which each tick missed its deadline; empty unless the run was in real time."""
     overruns: int
     """Ticks that came more than a period late."""
+    measurement_names: tuple[str, ...]
+    output_names: tuple[str, ...]
+    time_unit: str
 
 
 class Wiring:
@@ -114,8 +118,9 @@ class Wiring:
 class Session:
     """Call `open`, then `read` and `write` in turn, then `close` whatever has happened."""
 
-    def __init__(self, wiring: Wiring, period: float, seconds_per_unit: float) -> None:
-        self.wiring, self.period = wiring, period
+    def __init__(self, wiring: Wiring, period: float, time_unit: str | None) -> None:
+        self.wiring, self.period, self.time_unit = wiring, period, time_unit or "s"
+        seconds_per_unit = seconds_per(self.time_unit)
         self._pacer = Pacer(seconds_per_unit / wiring.speedup)
         self._period_seconds = period * seconds_per_unit / wiring.speedup
         self._exit, self._rows = ExitStack(), array("d")
@@ -133,7 +138,7 @@ class Session:
                 raise FileExistsError(f"the log {wiring.log} exists; move it, or name another")
             stream = self._exit.enter_context(open(wiring.log, "w", 1, "utf-8", newline=""))  # noqa: SIM115
             self._log = csv.writer(stream)
-            header = ["time", *wiring.measurement_names, *wiring.output_names]
+            header = [f"time ({self.time_unit})", *wiring.measurement_names, *wiring.output_names]
             self._log.writerow(map(spreadsheet_text, header))
         self._exit.enter_context(exiting_cleanly())
         atexit.register(self.close)
@@ -176,20 +181,17 @@ class Session:
             )
         values = wiring.reading[0] * raw + wiring.reading[1]
         self._pending = [t, *values.tolist()]
-        if not (
-            good := np.isfinite(values) & (wiring.trip_low <= values) & (values <= wiring.trip_high)
-        ).all():
+        low, high = wiring.trip_low, wiring.trip_high
+        if not (good := np.isfinite(values) & (low <= values) & (values <= high)).all():
             i = int(good.argmin())
             found = f"{wiring.measurement_names[i]} read {values[i]:g} at t = {t:g}"
             if not np.isfinite(values[i]):
                 raise DeviceError(found)
-            raise TripError(
-                f"trip: {found}, outside its limits {wiring.trip_low[i]:g} to {wiring.trip_high[i]:g}"
-            )
+            raise TripError(f"trip: {found}, outside its limits {low[i]:g} to {high[i]:g}")
         return values
 
     def reachable(self) -> tuple[Array, Array]:
-        """The range of the next write. The rate limit wins while the output is outside the limits."""
+        """The range of the next write. Outside the limits, the rate limit wins."""
         wiring, step = self.wiring, self.wiring.rates * self.period
         low, high = self.last - step, self.last + step
         return np.minimum(np.maximum(wiring.low, low), high), np.maximum(
@@ -223,7 +225,9 @@ class Session:
         n = self.wiring.measurements
         rows = np.array(self._rows).reshape(-1, 1 + n + self.wiring.outputs)
         lateness = np.array(self._pacer.lateness)
-        return RigRecord(rows[:, 0], rows[:, 1 : 1 + n], rows[:, 1 + n :], lateness, self.overruns)
+        names = tuple(self.wiring.measurement_names), tuple(self.wiring.output_names)
+        t, y, u = rows[:, 0], rows[:, 1 : 1 + n], rows[:, 1 + n :]
+        return RigRecord(t, y, u, lateness, self.overruns, *names, self.time_unit)
 
     def _raw(self, values: Array) -> Array:
         raw = (values - self.wiring.writing[1]) / self.wiring.writing[0]

@@ -191,7 +191,7 @@ class _Modbus:
         if failures:
             raise failures[0]
         if self._encoded(found := self.read_outputs()) != words:
-            raise DeviceError(f"{self} reads back {found} in place of {values}")
+            raise DeviceError(f"{self} reads back {found} in place of {values!s}")
 
 
 class ModbusTCP(_Modbus):

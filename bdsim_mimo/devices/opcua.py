@@ -165,4 +165,4 @@ class OPCUA:
             self.write(values)
         found = self.read_outputs()
         if not np.allclose(found, np.array(self._typed(values), float), rtol=2e-7, atol=1e-30):
-            raise DeviceError(f"the OPC UA server reads back {found} in place of {values}")
+            raise DeviceError(f"the OPC UA server reads back {found} in place of {values!s}")

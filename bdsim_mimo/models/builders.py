@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any, Unpack
 
 import numpy as np
@@ -10,6 +11,8 @@ from numpy.typing import ArrayLike
 from ._labels import Labels
 from ._values import Array, delay_array, not_negative, real_array
 from .transfer import TransferFunction, TransferMatrix
+
+Numbers = float | Array | Sequence[Sequence[float]]
 
 s = TransferFunction([1, 0], 1)
 """The Laplace variable: `12.8 * bm.delay(1) / (16.7 * bm.s + 1)`."""
@@ -39,7 +42,7 @@ def delay(theta: float) -> TransferFunction:
     return TransferFunction(1, 1, theta)
 
 
-def fopdt(K: ArrayLike, tau: ArrayLike, theta: ArrayLike, **labels: Unpack[Labels]) -> Any:
+def fopdt(K: Numbers, tau: Numbers, theta: Numbers, **labels: Unpack[Labels]) -> Any:
     """First order plus dead time: `K exp(-theta s) / (tau s + 1)`.
 
     Numbers give one `TransferFunction`, and matrices a `TransferMatrix` (row = output). One
@@ -53,7 +56,7 @@ def fopdt(K: ArrayLike, tau: ArrayLike, theta: ArrayLike, **labels: Unpack[Label
 
 
 def sopdt(
-    K: ArrayLike, tau1: ArrayLike, tau2: ArrayLike, theta: ArrayLike, **labels: Unpack[Labels]
+    K: Numbers, tau1: Numbers, tau2: Numbers, theta: Numbers, **labels: Unpack[Labels]
 ) -> Any:
     """Second order plus dead time: `K exp(-theta s) / ((tau1 s + 1) (tau2 s + 1))`.
 
@@ -66,7 +69,7 @@ def sopdt(
 
 
 def _lags_with_delay(
-    K: ArrayLike, lags: dict[str, ArrayLike], theta: ArrayLike, labels: Labels
+    K: Numbers, lags: dict[str, Numbers], theta: Numbers, labels: Labels
 ) -> TransferMatrix:
     why = "a lag must not be negative; write an unstable element with bm.tf"
     arrays: dict[str, Array] = {

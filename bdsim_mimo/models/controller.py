@@ -194,7 +194,7 @@ class PidTerms(System):
         return np.abs(self._response(1j * omega))
 
     def _corners(self) -> Array:
-        pairs = (self.ki, self.kp), (self.kp, self.kd), (self.kd.any(axis=0) * 1.0, self.tf)
+        pairs: Any = (self.ki, self.kp), (self.kp, self.kd), (self.kd.any(axis=0) * 1.0, self.tf)
         rates = [top[both] / bottom[both] for top, bottom in pairs for both in [top * bottom != 0]]
         return -np.abs(np.concatenate(rates)) + 0j
 

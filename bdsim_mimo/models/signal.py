@@ -88,6 +88,5 @@ def segments(signals: Sequence[Signal]) -> tuple[Array, Array, Array, Array]:
     jumps = np.stack([values, slopes], axis=-1)
     jumps[1:, :, 0] -= values[:-1] + slopes[:-1] * np.diff(times)[:, None]
     jumps[1:, :, 1] -= slopes[:-1]
-    keep = jumps.any(axis=(1, 2))
-    keep[0] = True
+    keep = jumps.any(axis=(1, 2)) | (times == 0)
     return times[keep], values[keep], slopes[keep], jumps[keep]

@@ -30,9 +30,12 @@ class TransferMatrix(System):
 
     _rows: tuple[tuple[TransferFunction, ...], ...]
 
-    def __init__(self, elements: Sequence[Sequence[Any]], **labels: Unpack[Labels]) -> None:
+    def __init__(
+        self, elements: Sequence[Sequence[Any]] | TransferMatrix, **labels: Unpack[Labels]
+    ) -> None:
         if isinstance(elements, TransferMatrix):
-            elements, labels = elements._rows, elements._labels() | labels
+            labels = elements._labels() | labels
+            elements = elements._rows
         try:
             given = [list(row) for row in elements]
         except (TypeError, IndexError):

@@ -28,7 +28,7 @@ def breakpoints(problem: Problem, allowed: Array) -> tuple[list[float], list[flo
         for _ in range(_ORDERS - 1):
             markov.append(system.C[n:] @ reach)
             reach = system.A @ reach * horizon
-        spread = np.zeros((m + len(delays), _ORDERS, len(delays), _ORDERS))
+        spread: Array = np.zeros((m + len(delays), _ORDERS, len(delays), _ORDERS))
         by_source = np.transpose(markov, (2, 1, 0))
         for k in range(_ORDERS):
             spread[:, k, :, k:] = by_source[:, :, : _ORDERS - k]

@@ -23,7 +23,7 @@ TO_CHEBYSHEV = np.linalg.inv(chebyshev.chebvander(_X, DEGREE))
 TO_POWERS = np.transpose(
     [np.pad(chebyshev.cheb2poly([0] * k + [1]), (0, DEGREE - k)) for k in range(POINTS)]
 )
-DERIVATIVE = 2 * chebyshev.chebval(_X, chebyshev.chebder(TO_CHEBYSHEV)).T[1:, 1:]
+DERIVATIVE = 2 * (chebyshev.chebvander(_X, DEGREE - 1) @ chebyshev.chebder(TO_CHEBYSHEV))[1:, 1:]
 
 
 def reading(fractions: Array) -> Array:

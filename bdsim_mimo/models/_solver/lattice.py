@@ -89,7 +89,7 @@ def _operator(problem: Problem, h: float) -> tuple[Array, Array]:
 def _march(problem: Problem, h: float) -> tuple[Array, float]:
     """Chebyshev coefficients of y on every step, and the largest error over that allowed."""
     system = problem.system
-    (n, m), states, lines = system.shape, len(system.A), len(system.delays)
+    n, states, lines = system.shape[0], len(system.A), len(system.delays)
     count = math.ceil(problem.horizon / h * (1 - 1e-14))
     end_state, signals = _operator(problem, h)
     width = signals.shape[-1]

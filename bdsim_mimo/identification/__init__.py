@@ -1,0 +1,1 @@
+"""From a recorded test to a model."""

@@ -1,0 +1,1 @@
+"""Tables as loggers and people save them."""
