@@ -151,5 +151,5 @@ class Loop:
             found = measure(response(1j * points.ravel())).reshape(points.shape)
             best, k = max(best, found.max()), found.argmax(axis=1)
             low, high = points[rows, np.maximum(k - 1, 0)], points[rows, np.minimum(k + 1, 12)]
-        limit = measure(response(1j * omega[-1:] * 1e6))[0]
+        limit = measure(response(1j * omega[[0, -1]] * [1e-2, 1e6])).max()
         return float(max(best, limit)), (low + high) / 2

@@ -13,6 +13,7 @@ from ..models import _text
 from ..models._piecewise import Piecewise
 from ..models._values import Array, real_array
 from ..models.signal import Signal, as_signal, segments
+from ..models.system import System
 
 _BAND = 0.02
 
@@ -126,11 +127,18 @@ def _transient(t: Array, error: Array, step: float) -> tuple[float, float, float
     return overshoot, peak, float(np.interp(band, along, t[[k + 1, k]]))
 
 
-def indices(t: ArrayLike, y: ArrayLike, setpoint: Any, u: ArrayLike | None = None) -> Indices:
+def indices(
+    t: ArrayLike,
+    y: ArrayLike,
+    setpoint: Any,
+    u: ArrayLike | None = None,
+    *,
+    plant: System | None = None,
+) -> Indices:
     """The indices of a recorded run, such as one of bdsim, with straight lines between samples.
 
     `y` and `u` have one row per time. `setpoint` takes the forms of `bm.simulate`, in the units
-    of `y`; its first step is measured from the first row of `y`.
+    of `y`; its first step is measured from the first row of `y`. `plant` lends its signal names.
 
     >>> t = np.linspace(0, 20, 2001)
     >>> bm.indices(t, 1 - np.exp(-t), setpoint=[1]).iae.round(4)
@@ -165,5 +173,9 @@ def indices(t: ArrayLike, y: ArrayLike, setpoint: Any, u: ArrayLike | None = Non
         [f"y{i + 1}" for i in range(outputs.shape[1])],
         [f"u{j + 1}" for j in range(0 if moves is None else moves.coefficients.shape[2])],
     )
+    if plant is not None:
+        if plant.shape != (len(names[0]), len(names[1]) or plant.shape[1]):
+            raise ValueError(f"y and u do not have the widths of the plant, {plant.shape}")
+        names = list(plant.outputs), list(plant.inputs)
     from_rest = Signal(target.t, target.values - outputs[0], target.hold)
     return Indices(Piecewise(knots, wanted - measured.coefficients), moves, [from_rest], names)

@@ -66,13 +66,13 @@ class Shared(Internals):
         """Tell bdsim of a change in structure."""
 
     def compile(self) -> None:
-        super().compile()  # type: ignore[misc]
+        super().compile()
         self._probed = False
 
     def output(self, t: float, inputs: list[Any], x: Array) -> list[Any]:
         if self._run is None and self._compiling:
             if not self._probed:
-                _settle_widths(self.bd)
+                _settle_widths(self._diagram)
             return self._blank
         return self._output(t, inputs, x)
 
@@ -92,7 +92,7 @@ class Shared(Internals):
                 )
 
     def start(self, simstate: Any) -> None:
-        self._run = Run.of(self.bd, simstate)
+        self._run = Run.of(self._diagram, simstate)
         self._run.host.cleanup.callback(self._leave)
         self._begin(self._run)
 
@@ -182,7 +182,7 @@ class TickingBlock(Shared, SampledBlock):
         self._timer = clock
 
     def start(self, simstate: Any) -> None:
-        if self._timer not in self.bd.clocklist:
+        if self._timer not in self._diagram.clocklist:
             raise ValueError(
                 f"the clock of {self.name} does not belong to the diagram being run; bdsim does "
                 "not tick the clocks of a SUBSYSTEM"
@@ -197,7 +197,7 @@ class TickingBlock(Shared, SampledBlock):
         # bdsim merges events that lie within 1e-6 of each other.
         if self._ticks and t < self._timer.time(self._ticks) - min(1e-6, self._timer.T / 4):
             return False
-        if self._ticks and self.bd.nstates and not run.solver_ran:
+        if self._ticks and self._diagram.nstates and not run.solver_ran:
             raise RuntimeError(unsupported("did not run the solver that guards the ticks"))
         return True
 

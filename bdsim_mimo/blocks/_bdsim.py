@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import importlib.util
 import sys
+import traceback
 import types
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, suppress
@@ -73,9 +74,15 @@ class Simulator(bdsim.BDSim):
 class Internals:
     """A mixin that gives a block what bdsim's public interface lacks."""
 
-    bd: Any
+    _diagram: Any = None
+    """The diagram that compiled this block. In a SUBSYSTEM, `bd` is only the inner one."""
     name: str
     _running: bool
+
+    def compile(self) -> None:
+        super().compile()  # type: ignore[misc]
+        callers = (frame.f_locals.get("self") for frame, _ in traceback.walk_stack(sys._getframe()))
+        self._diagram = next(caller for caller in callers if isinstance(caller, bdsim.BlockDiagram))
 
     def _raise_runtime_error(self, operation: str, err: Exception, **details: Any) -> None:
         # bdsim would print the error and raise "Fatal failure" in its place.
@@ -83,17 +90,17 @@ class Internals:
 
     @property
     def _compiling(self) -> bool:
-        return self._bd is not None and not self.bd.compiled  # type: ignore[attr-defined]
+        return self._diagram is not None and not self._diagram.compiled
 
     @property
     def _in_compiled_diagram(self) -> bool:
-        return getattr(self, "_bd", None) is not None and self.bd.compiled
+        return self._diagram is not None and self._diagram.compiled
 
     def _present_state(self) -> Any:
-        return self.bd._state_map[self]
+        return self._diagram._state_map[self]
 
     def _state_slice(self) -> slice:
-        return self.bd.xindex[self]
+        return self._diagram.xindex[self]
 
     def _reshape(self, initial: Any, feedthrough: bool) -> None:
         self._x0, self._nstates, self._feedthrough = initial, len(initial), feedthrough

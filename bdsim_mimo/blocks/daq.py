@@ -139,7 +139,7 @@ class DAQ(TickingBlock):
     def _begin(self, run: Run) -> None:
         if any(rig._device is self._device for rig in run.rigs):
             raise ValueError(f"{self.name} shares its device with another DAQ; use one for both")
-        units = (block._time_unit for block in self.bd.blocklist if isinstance(block, Shared))
+        units = (block._time_unit for block in self._diagram.blocklist if isinstance(block, Shared))
         self._session = Session(self._wiring, self._period, common_time_unit(*units))
         self._held = self._blank
         run.rigs.append(self)

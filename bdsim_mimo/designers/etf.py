@@ -83,7 +83,7 @@ def equivalent_tf(G: Any, gain_margin: float = 3.0, *, frequency: str = "ultimat
             )
         model = low_order(plant, i, j, 2, notes)
         model = model._replace(gain=model.gain / lam, delay=model.delay * gamma)
-        table[:, j, i] = margin_gains(model, margin, name)
+        table[:, j, i] = margin_gains(model, margin, name)[:3]
     if np.isnan(frequencies).any():
         notes.append("elements with a relative gain of zero get no controller entry")
     tuning = {"gain_margin": margin}

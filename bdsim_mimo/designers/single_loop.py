@@ -72,7 +72,7 @@ def simc(g: Any, tau_c: float | None = None, form: str = "pi") -> Design:
     """Skogestad's rule: `Kc = tau / (K (tau_c + theta))`, `Ti = min(tau, 4 (tau_c + theta))`.
 
     `"pid"` cancels a second lag; its series settings are converted to the parallel form. An
-    integrating element is the limit of a long lag. `tau_c` defaults as `lam` does for `bm.imc`.
+    integrating element is the limit of a long lag. `tau_c` defaults to the delay, if any.
     Higher orders are reduced as by `bm.reduce_order`.
 
     >>> bm.simc(bm.fopdt(2, 10, 1)).controller.kp
@@ -95,7 +95,7 @@ def simc(g: Any, tau_c: float | None = None, form: str = "pi") -> Design:
         if model.a1**2 < 4 * model.a2 * (1 - 1e-9):
             raise DesignError("SIMC's PID needs two real lags; try bm.imc for this element")
         first = (model.a1 + np.sqrt(max(model.a1**2 - 4 * model.a2, 0.0))) / 2
-        tau_c = _time_constant("tau_c", tau_c, model.element())
+        tau_c = _time_constant("tau_c", model.delay or None if tau_c is None else tau_c, plant)
         second, speed = model.a1 - first, 1 / (tau_c + model.delay)
         kc, ki = first * speed / model.gain, speed / model.gain * max(1, first * speed / 4)
     gains = Gains(kc + ki * second, ki, kc * second)

@@ -123,7 +123,7 @@ class Session:
         seconds_per_unit = seconds_per(self.time_unit)
         self._pacer = Pacer(seconds_per_unit / wiring.speedup)
         self._period_seconds = period * seconds_per_unit / wiring.speedup
-        self._exit, self._rows = ExitStack(), array("d")
+        self._exit, self._handlers, self._rows = ExitStack(), ExitStack(), array("d")
         self._pending: list[float] = []
         self._log: Any = None
         self._opened, self._beat, self.overruns = False, 0.0, 0
@@ -140,7 +140,7 @@ class Session:
             self._log = csv.writer(stream)
             header = [f"time ({self.time_unit})", *wiring.measurement_names, *wiring.output_names]
             self._log.writerow(map(spreadsheet_text, header))
-        self._exit.enter_context(exiting_cleanly())
+        self._handlers.enter_context(exiting_cleanly())
         atexit.register(self.close)
         self._exit.callback(atexit.unregister, self.close)
         self._exit.callback(self._release)
@@ -213,7 +213,7 @@ class Session:
         self._store(values.tolist())
 
     def close(self) -> None:
-        with uninterrupted():
+        with self._handlers, uninterrupted():
             self._exit.close()
         if self.overruns > 1 and self._opened:
             ticks = len(self._pacer.lateness)

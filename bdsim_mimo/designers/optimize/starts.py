@@ -51,7 +51,7 @@ def from_scratch(plant: System, mask: Array) -> Iterator[Array]:
     for omega in logspace(0.03 * rates.min(), 10 * rates.max(), 4):
         with suppress(Unsuitable):
             kp = inverted(plant(1j * omega)).imag
-            yield np.array([kp, kp * omega / 8, 0 * kp])
+            yield from (size * np.array([kp, kp * omega / 8, 0 * kp]) for size in (1, 2.5))
     # Slow integral action holds a stable plant if G(0) Ki has its eigenvalues to the right.
     with suppress(Unsuitable):
         gains = steady_gains(plant)

@@ -1,0 +1,17 @@
+"""Prints a paper's figures beside the computed ones."""
+
+import numpy as np
+
+
+def beside(title, labels, printed, computed):
+    print(f"\n{title}\n{'':24}{'printed':>11}{'computed':>11}")
+    for label, old, new in zip(labels, np.ravel(printed), np.ravel(computed), strict=True):
+        differs = abs(old - new) > 0.012 * abs(new) + 5e-4
+        print(f"{label:24}{old:11.5g}{new:11.5g}{'  differs: see docs/papers.md' * int(differs)}")
+
+
+def loop_settings(design):
+    """Kc, Ti and Td of each loop of a multiloop design."""
+    K = design.controller
+    kp, ki, kd = (gain[design.pairing, range(len(gain))] for gain in (K.kp, K.ki, K.kd))
+    return np.column_stack([kp, kp / ki, kd / kp + 0.0])

@@ -1,0 +1,63 @@
+"""The whole way on the nonlinear tanks: step test, identify, compare, simulate, then run."""
+
+import tempfile
+from pathlib import Path
+
+import numpy as np
+from _figures import show
+from matplotlib import pyplot
+
+import bdsim_mimo as bm
+
+FEEDS, LIMITS, SAFE = [50, 50], (0, 80), [0, 0]
+tanks = bm.TwoTank()
+rig = bm.devices.SimulatedRig(tanks, u0=FEEDS, noise=0.02)
+feeds, levels = ["feed 1 (ml/s)", "feed 2 (ml/s)"], ["level 1 (cm)", "level 2 (cm)"]
+
+# 1. Step each feed, log the test, and fit a model to the log.
+with tempfile.TemporaryDirectory() as folder:
+    log = Path(folder) / "step_test.csv"
+    names = {"output_names": feeds, "measurement_names": levels}
+    bm.step_test(rig, FEEDS, 5, duration=800, dt=4, safe=SAFE, log=log, realtime=False, **names)
+    fit = bm.identify(log, inputs=feeds, outputs=levels)
+print(fit)
+fit.plot()
+
+# 2. Compare the rules. The tanks have no dead time to speak of, so the sample time sets the
+# pace: add it to the model, and no rule asks for more speed than the clock can give.
+PERIOD = 4
+G = fit.model * bm.delay(PERIOD)
+table = bm.compare(G, optimize=False)
+design = table.recommended.design
+print("", table, "", design, bm.mismatch(G, design, cases=20), sep="\n")
+
+# 3. Run it on the nonlinear model with limits, and then through DAQ. One block changes.
+sim = bm.simulator(graphics=False, quiet=True)
+start = tanks.steady_levels(FEEDS)
+target = start + np.array([4.0, 3.0])
+
+
+def run(make_plant):
+    bd = sim.blockdiagram()
+    clock = bd.clock(PERIOD)
+    controller = bd.CONTROLLER_S(clock, design, limits=LIMITS, u0=FEEDS)
+    plant = make_plant(bd, clock)
+    bd.connect(bd.STEP(T=40, off=start, on=target), controller.sp)
+    bd.connect(plant, controller.pv)
+    bd.connect(controller, plant)
+    bd.compile()
+    return sim.run(bd, T=600, watch=[plant, controller])
+
+
+simulated = run(lambda bd, clock: bd.TWOTANK(tanks, u0=FEEDS))
+measured = run(lambda bd, clock: bd.DAQ(clock, rig, safe=SAFE, trips=(None, 55), realtime=False))
+print(f"\nlevels wanted {target.round(2)}, reached on the rig {measured.y[-1, :2].round(2)}")
+assert np.abs(measured.y[-1, :2] - target).max() < 0.2
+
+_, axes = pyplot.subplots(2, 2, sharex=True, figsize=(9, 5), layout="constrained")
+for k, (ax, name) in enumerate(zip(axes.T.flat, levels + feeds)):
+    ax.step(measured.t, measured.y[:, k], where="post", label="through DAQ")
+    ax.plot(simulated.t, simulated.y[:, k], "--", label="simulated")
+    ax.set(ylabel=name, xlabel="time (s)" * (k % 2))
+axes[0, 0].legend()
+show("tanks")

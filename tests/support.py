@@ -1,0 +1,74 @@
+"""Builders that several test files share."""
+
+import functools
+
+import numpy as np
+
+import bdsim_mimo as bm
+
+SOLVERS = ["RK45", "DOP853", "Radau", "BDF", "LSODA"]
+BENCHMARKS = ["wood_berry", "vinante_luyben", "isp", "xiong_cai", "two_tank", "ogunnaike_ray"]
+
+
+def plant(name):
+    return getattr(bm.plants, name)()
+
+
+def random_plant(seed, n=2, coupling=0.6):
+    rng = np.random.default_rng(seed)
+    gains = (np.eye(n) + coupling * rng.uniform(-1, 1, (n, n))) * rng.choice([-1, 1], n)
+    return bm.fopdt(gains, rng.uniform(2, 20, (n, n)), rng.uniform(0.5, 5, (n, n)))
+
+
+def rescaled(G, factor):
+    """The same first-order plant with every time multiplied by `factor`."""
+    n, m = G.shape
+    lags = [[G[i, j].den[0] * factor for j in range(m)] for i in range(n)]
+    return bm.fopdt(G.dcgain(), lags, G.delays * factor)
+
+
+@functools.cache
+def simulator():
+    return bm.simulator(graphics=False, quiet=True)
+
+
+def diagram():
+    return simulator().blockdiagram()
+
+
+def run(bd, watch, **options):
+    """Times, and the watched signals side by side."""
+    if not bd.compiled:
+        for block in watch:
+            bd.connect(block, bd.NULL())
+        bd.compile()
+    out = simulator().run(bd, watch=watch, **options)
+    return out.t, out.y
+
+
+def chain(*blocks):
+    for source, target in zip(blocks, blocks[1:], strict=False):  # noqa: RUF007
+        source.bd.connect(source, target)
+    return blocks[-1]
+
+
+def close_loop(controller, process, setpoint):
+    bd = controller.bd
+    if not hasattr(setpoint, "nout"):
+        setpoint = bd.CONSTANT(np.array(setpoint, dtype=float))
+    bd.connect(setpoint, controller.sp)
+    bd.connect(process, controller.pv)
+    bd.connect(controller, process)
+
+
+def run_loop(G, design, setpoint, block=None, **options):
+    """Times, outputs and moves of the standard diagram."""
+    bd = diagram()
+    controller, process = bd.CONTROLLER(design, **block or {}), bd.PLANT(G)
+    close_loop(controller, process, setpoint(bd) if callable(setpoint) else setpoint)
+    t, y = run(bd, [process, controller], **options)
+    return t, y[:, : G.shape[0]], y[:, G.shape[0] :]
+
+
+def at(t, values, time):
+    return values[np.flatnonzero(np.abs(t - time) < 1e-9)[-1]]

@@ -1,0 +1,438 @@
+import gc
+import signal
+import subprocess
+import sys
+import time
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from support import at, chain, close_loop, diagram, plant, run, simulator
+
+import bdsim_mimo as bm
+from bdsim_mimo.devices import (
+    DeviceError,
+    OverrunError,
+    SafeStateError,
+    SimulatedRig,
+    TripError,
+    _pacing,
+)
+
+WB = plant("wood_berry")
+SAFE = [-7.0, -8.0]
+
+
+class Journal:
+    """A bare device that notes every call. Its k-th reading is [k, 2k]."""
+
+    def __init__(self, on_read=None):
+        self.calls, self.writes, self.on_read = [], [], on_read
+
+    def open(self):
+        self.calls.append("open")
+
+    def read(self):
+        self.calls.append("read")
+        k = self.calls.count("read")
+        return (self.on_read and self.on_read(k)) or [k, 2 * k]
+
+    def write(self, values):
+        self.calls.append("write")
+        self.writes.append(list(values))
+
+    def close(self):
+        self.calls.append("close")
+
+    def ended_safely(self):
+        return (
+            self.writes[-1] == SAFE
+            and self.calls[-2:] == ["write", "close"]
+            and self.calls.count("close") == 1
+        )
+
+
+def rig_loop(
+    device, sampled=True, period=1.0, K=None, block=None, setpoint=(0, 0), bd=None, **options
+):
+    bd = diagram() if bd is None else bd
+    clock, K = bd.clock(period), K or bm.Controller([1, 1])
+    controller = (
+        bd.CONTROLLER_S(clock, K, **block or {}) if sampled else bd.CONTROLLER(K, **block or {})
+    )
+    daq = bd.DAQ(clock, device, **{"safe": SAFE, "realtime": False} | options)
+    close_loop(controller, daq, setpoint)
+    return bd, daq
+
+
+@pytest.mark.parametrize("sampled", [True, False])
+@pytest.mark.parametrize("crossing", [True, False])
+def test_one_read_and_one_write_per_tick_with_no_lag(sampled, crossing):
+    device = Journal()
+    bd, daq = rig_loop(device, sampled, period=0.1)
+    chain(bd.TIME(), bd.ZOH(bd.clock(0.07)), bd.NULL())
+    if crossing:
+        chain(bd.CONSTANT(1.0), bd.INTEGRATOR(x0=0), bd.CLIP(max=0.2999), bd.NULL())
+    bd.compile()
+    assert device.calls == []
+    t, y = run(bd, [daq], T=0.5, dt=0.025)
+    assert device.calls == ["open", *["read", "write"] * 6, "write", "close"]
+    assert device.writes == [[-k, -2 * k] for k in range(1, 7)] + [SAFE]
+    assert_allclose(y[:, 0], np.floor(t / 0.1 + 1e-6) + 1)
+
+
+@pytest.mark.parametrize("sampled", [True, False])
+@pytest.mark.parametrize("general", [True, False])
+def test_the_loop_is_the_exact_sampled_data_response(sampled, general):
+    K, period, ticks = bm.blt(WB).controller, 0.4, 101
+    lags = np.array([[16.7, 21], [10.9, 14.4]])
+    y, u, integral = np.zeros((ticks, 2)), np.zeros((ticks + 1, 2)), np.zeros(2)
+    for k in range(ticks):  # superpose the closed-form step responses of every earlier move
+        ages = np.maximum(period * (k - np.arange(k))[:, None, None] - WB.delays, 0)
+        y[k] = np.einsum(
+            "kij,kj->i", WB.dcgain() * (1 - np.exp(-ages / lags)), np.diff(u[: k + 1], axis=0)
+        )
+        u[k + 1] = K.kp @ ([1, 0] - y[k]) + integral
+        integral = integral + period * K.ki @ ([1, 0] - y[k])
+    bd, daq = rig_loop(
+        SimulatedRig(WB.realize() if general else WB), sampled, period, K, setpoint=[1, 0]
+    )
+    t, watched = run(bd, [daq], T=40)
+    assert_allclose(daq.data.measurements, y, atol=1e-9, rtol=0)
+    assert_allclose(daq.data.outputs, u[1:], atol=1e-9, rtol=0)
+    assert_allclose(at(t, watched, 20), y[50], atol=1e-9, rtol=0)
+
+
+def failing(error):
+    def on_read(k):
+        if k == 3:
+            raise error
+
+    return on_read
+
+
+@pytest.mark.parametrize("sampled", [True, False])
+@pytest.mark.parametrize(
+    ("on_read", "options", "error"),
+    [
+        (failing(TimeoutError("silent")), {}, DeviceError),
+        (failing(KeyboardInterrupt()), {}, KeyboardInterrupt),
+        (lambda k: k == 3 and [np.nan, 0], {}, DeviceError),
+        (lambda k: k == 3 and [1, 2, 3], {}, DeviceError),
+        (None, {"trips": (None, [9, 5])}, TripError),
+        (lambda k: k == 3 and signal.raise_signal(signal.SIGTERM), {}, SystemExit),
+    ],
+)
+def test_every_fault_ends_safely(sampled, on_read, options, error):
+    device, handler = Journal(on_read), signal.getsignal(signal.SIGTERM)
+    bd, daq = rig_loop(device, sampled, **options)
+    with pytest.raises(error):
+        run(bd, [daq], T=9)
+    assert device.ended_safely()
+    assert len(device.writes) == 3
+    assert_array_equal(daq.data.outputs[:2], device.writes[:2])
+    assert signal.getsignal(signal.SIGTERM) is handler
+
+
+@pytest.mark.parametrize("sampled", [True, False])
+@pytest.mark.parametrize("ending", ["stop", "exception", "interrupt"])
+def test_other_blocks_end_the_run_safely(sampled, ending):
+    def trouble(t):
+        if t > 2.5 and ending != "stop":
+            raise KeyboardInterrupt if ending == "interrupt" else ZeroDivisionError
+        return t - 2.5
+
+    device = Journal()
+    bd, daq = rig_loop(device, sampled)
+    chain(bd.TIME(), bd.FUNCTION(trouble), bd.STOP())
+    if ending == "stop":
+        run(bd, [daq], T=9)
+    else:
+        with pytest.raises((RuntimeError, KeyboardInterrupt)):
+            run(bd, [daq], T=9)
+    assert device.ended_safely()
+    assert len(device.writes) <= 5
+
+
+@pytest.mark.parametrize("check", [True, False])
+def test_nan_is_never_written(check):
+    bd, device = diagram(), Journal()
+    daq = bd.DAQ(bd.clock(1), device, safe=SAFE, realtime=False)
+    chain(bd.TIME(), bd.FUNCTION(lambda t: np.array([np.nan if t > 1 else 1, 0.0])), daq)
+    with pytest.raises(RuntimeError):
+        run(bd, [daq], T=5, check=check)
+    assert device.writes == [[1, 0], [1, 0], SAFE]
+
+
+def test_the_rig_is_safe_before_a_window_is_held_open(monkeypatch):
+    sim, device, seen = bm.simulator(quiet=True), Journal(), []
+    monkeypatch.setattr("matplotlib.pyplot.show", lambda **_: seen.append(device.ended_safely()))
+    monkeypatch.setattr("matplotlib.pyplot.pause", lambda _: None)
+    bd, daq = rig_loop(device, bd=sim.blockdiagram())
+    scope = chain(daq, bd.SCOPE(vector=2))
+    bd.compile()
+    sim.run(bd, T=3)
+    assert seen[-1]
+    assert list(scope.ydata[1]) == [2, 4, 6, 8]
+
+
+def test_an_unconfirmed_safe_write_is_loud(capsys):
+    class Deaf(Journal):
+        def write(self, values):
+            raise OSError("cable cut")
+
+    device = Deaf()
+    bd, daq = rig_loop(device)
+    with pytest.raises(SafeStateError, match="NOT CONFIRMED.*cable cut"):
+        run(bd, [daq], T=3)
+    assert "NOT CONFIRMED" in capsys.readouterr().err
+    assert device.calls[-1] == "close"
+
+
+def test_a_second_interrupt_cannot_cut_the_safe_write_short():
+    class Impatient(Journal):
+        def write_safe(self, values):
+            signal.raise_signal(signal.SIGINT)
+            self.write(values)
+
+    device = Impatient()
+    bd, daq = rig_loop(device)
+    with pytest.raises(KeyboardInterrupt):
+        run(bd, [daq], T=1)
+    assert device.ended_safely()
+
+
+CHILD = """
+import sys, bdsim_mimo as bm
+class Device:
+    def open(self): pass
+    def read(self): return [1.0]
+    def write(self, values): print("wrote", values[0], flush=True)
+    def close(self): print("closed", flush=True)
+sim = bm.simulator(graphics=False, quiet=True)
+bd = sim.blockdiagram()
+daq = bd.DAQ(bd.clock(0.05), Device(), safe=-7, log=sys.argv[1])
+bd.connect(daq, daq)
+bd.compile()
+sim.run(bd, T=30)
+"""
+
+
+@pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGKILL])
+def test_a_real_signal_and_the_log(number, tmp_path):
+    log = tmp_path / "run.csv"
+    with subprocess.Popen(
+        [sys.executable, "-c", CHILD, log], stdout=subprocess.PIPE, text=True
+    ) as child:
+        assert [child.stdout.readline() for _ in range(4)] == ["wrote 1.0\n"] * 4
+        child.send_signal(number)
+        rest = child.stdout.read()
+    assert rest.endswith("wrote -7.0\nclosed\n") == (number == signal.SIGTERM)
+    assert log.read_text().splitlines()[:4] == [
+        "time (s),y1,u1",
+        "0.0,1.0,1.0",
+        "0.05,1.0,1.0",
+        "0.1,1.0,1.0",
+    ]
+
+
+def test_an_old_log_is_kept(tmp_path):
+    (log := tmp_path / "run.csv").write_text("precious")
+    bd, daq = rig_loop(device := Journal(), log=log)
+    with pytest.raises(FileExistsError):
+        run(bd, [daq], T=1)
+    assert (log.read_text(), device.calls) == ("precious", [])
+
+
+def test_scaling_limits_rates_and_heartbeat():
+    bd, device = diagram(), Journal()
+    options = {
+        "limits": (0, [25, 100]),
+        "rate_limits": [40, 10],
+        "heartbeat": True,
+        "realtime": False,
+    }
+    daq = bd.DAQ(
+        bd.clock(0.5),
+        device,
+        [0, 0],
+        measurement_scale=(10, [0, 1]),
+        output_scale=([5, 1], 0),
+        **options,
+    )
+    bd.connect(daq, daq)
+    assert_allclose(run(bd, [daq], T=1)[1], [[10, 21], [20, 41], [30, 61]])
+    assert device.writes == [[2, 5, 1], [4, 10, 0], [5, 15, 1], [0, 0, 1]]
+
+
+def test_input_only_and_output_only_blocks_share_a_tick():
+    bd, sensor, actuator = diagram(), Journal(), Journal()
+    clock = bd.clock(1)
+    sink = bd.DAQ(clock, actuator, safe=SAFE, measurements=0, realtime=False)
+    chain(bd.DAQ(clock, sensor, measurements=2, outputs=0, realtime=False), sink)
+    bd.compile()
+    simulator().run(bd, T=1)
+    assert sensor.calls == ["open", "read", "read", "close"]
+    assert actuator.writes == [[1, 2], [2, 4], SAFE]
+    assert "read" not in actuator.calls
+
+
+def test_a_single_safe_value_takes_the_width_of_the_wire():
+    bd, daq = rig_loop(device := Journal(), safe=0)
+    run(bd, [daq], T=1)
+    assert device.writes == [[-1, -2], [-2, -4], [0, 0]]
+
+
+@pytest.mark.parametrize("sampled", [True, False])
+def test_bumpless_start_from_the_rigs_present_output(sampled):
+    K = bm.eotf(WB).controller.replace(b=0.5)
+    bd, daq = rig_loop(
+        SimulatedRig(WB, u0=[2, 1.7], y0=[96, 0.5]), sampled, 0.5, K, setpoint=[96, 0.5]
+    )
+    run(bd, [daq], T=5)
+    assert_allclose(daq.data.outputs, [[2, 1.7]] * 11, atol=1e-7)
+
+
+def test_bumpless_start_with_an_error_and_through_a_mux():
+    bd = diagram()
+    clock, mux, demux = bd.clock(1), bd.MUX(2), bd.DEMUX(2)
+    daq = bd.DAQ(clock, SimulatedRig(bm.TwoTank(), u0=[40, 60]), safe=[0, 0], realtime=False)
+    chain(mux, daq, demux)
+    for k in range(2):
+        pid = bd.PROCESSPID_S(clock, 2, ti=100, bumpless=True)
+        bd.connect(demux[k], pid.pv)
+        bd.connect(bd.CONSTANT(40.0), pid.sp)
+        bd.connect(pid, mux[k])
+    run(bd, [daq], T=2)
+    assert_allclose(daq.data.outputs[0], [40, 60])
+    assert (daq.data.outputs[1] > [40, 60]).all()
+
+
+@pytest.mark.parametrize("options", [{"limits": (-1, 1)}, {"rate_limits": 0.01}])
+def test_the_controller_does_not_wind_up_against_the_rigs_limits(options):
+    bd = diagram()
+    step = bd.STEP(T=100, off=5.0, on=0.0)
+    _, daq = rig_loop(
+        SimulatedRig(bm.fopdt(1, 5, 1)),
+        K=bm.Controller(1, 0.2),
+        setpoint=step,
+        bd=bd,
+        safe=0,
+        **options,
+    )
+    run(bd, [daq], T=104)
+    assert daq.data.outputs[102, 0] < daq.data.outputs[99, 0]
+
+
+class FakeTime:
+    def __init__(self):
+        self.now = 100.0
+
+    def perf_counter(self):
+        self.now += 1e-5
+        return self.now
+
+    def sleep(self, seconds):
+        self.now += seconds + 1e-4
+
+
+@pytest.fixture
+def clock(monkeypatch):
+    monkeypatch.setattr(_pacing, "time", fake := FakeTime())
+    return fake
+
+
+@pytest.mark.parametrize(
+    ("options", "seconds"),
+    [
+        ({}, 0.5),
+        ({"time_unit": "min"}, 30),
+        ({"K": bm.blt(WB)}, 30),
+        ({"K": bm.blt(WB), "speedup": 10}, 3),
+    ],
+)
+def test_deadlines_are_absolute_and_in_seconds(clock, options, seconds):
+    times = []
+    bd, daq = rig_loop(
+        Journal(lambda k: times.append(clock.now) or clock.sleep(0.2)),
+        period=0.5,
+        realtime=True,
+        **options,
+    )
+    run(bd, [daq], T=10)
+    assert_allclose(np.array(times) - times[0], seconds * np.arange(21), atol=1e-3)
+    assert daq.data.overruns == gc.get_freeze_count() == 0
+
+
+def test_overruns_warn_or_stop(clock):
+    def slow(k):
+        clock.sleep(3.5 * (k == 2))
+
+    bd, daq = rig_loop(Journal(slow), realtime=True)
+    with pytest.warns(RuntimeWarning) as caught:
+        run(bd, [daq], T=8)
+    assert "2 of 9 ticks" in str(caught[-1].message)
+    assert_allclose(daq.data.lateness[2:6], [2.5, 1.5, 0.5, 0], atol=0.01)
+    bd, daq = rig_loop(device := Journal(slow), realtime=True, on_overrun="stop")
+    with pytest.raises(OverrunError):
+        run(bd, [daq], T=8)
+    assert device.ended_safely()
+
+
+@pytest.mark.filterwarnings("ignore:.*late")
+def test_the_real_clock_never_runs_early():
+    times = []
+    bd, daq = rig_loop(
+        Journal(lambda k: times.append(time.monotonic())), period=0.05, realtime=True
+    )
+    run(bd, [daq], T=0.2)
+    assert times[-1] - times[0] >= 0.2 - daq.data.lateness[0] - 0.02
+
+
+def test_simulated_noise_quantisation_and_faults_are_seeded():
+    def record(**options):
+        bd, daq = rig_loop(SimulatedRig(WB, **options), K=bm.Controller([0, 0]))
+        run(bd, [daq], T=300)
+        return daq.data.measurements
+
+    noisy = record(noise=[0.5, 0], resolution=0.25, seed=3)
+    assert_array_equal(noisy, record(noise=[0.5, 0], resolution=0.25, seed=3))
+    assert_allclose(noisy.std(axis=0), [0.5, 0], atol=0.06)
+    assert not (noisy % 0.25).any()
+    for kind in ("nan", "timeout", "status", "write"):
+        with pytest.raises(DeviceError):
+            record(faults={5: kind})
+    messages = set()
+    for _ in range(2):
+        with pytest.raises(DeviceError) as caught:
+            record(fault_rate=0.1)
+        messages.add(str(caught.value))
+    assert len(messages) == 1
+
+
+def test_the_simulated_tanks_match_the_block():
+    rig, bd = SimulatedRig(bm.TwoTank()), diagram()
+    expected = run(bd, [chain(bd.CONSTANT(np.array([70.0, 20.0])), bd.TWOTANK())], T=200)[1][-1]
+    rig.open()
+    rig.write([70, 20])
+    rig.advance(200)
+    assert_allclose(rig.read(), expected, atol=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("device", "options", "message"),
+    [
+        (Journal(), {}, "safe= is required"),
+        (Journal(), {"safe": [np.nan, 0]}, "NaN"),
+        (WB, {"safe": 0}, "SimulatedRig"),
+        (Journal(), {"safe": 0, "time_unit": "fortnight"}, "time unit"),
+        (SimulatedRig(WB), {"safe": 0, "time_unit": "s"}, "time units differ"),
+        (Journal(), {"safe": 0, "outputs": 0}, "no channel"),
+        (Journal(), {"safe": 0, "output_scale": (0, 10)}, "gain must not be zero"),
+        (Journal(), {"safe": [0, 0], "limits": (0, [1, 2, 3])}, "safe must be"),
+    ],
+)
+def test_bad_rigs_are_refused(device, options, message):
+    bd = diagram()
+    with pytest.raises(ValueError, match=message):
+        bd.DAQ(bd.clock(1), device, **options)

@@ -1,0 +1,395 @@
+"""The real client libraries, against servers on loopback or on a pty."""
+
+import asyncio
+import os
+import shutil
+import signal
+import subprocess
+import sys
+import threading
+import time
+from contextlib import closing
+from pathlib import Path
+from types import SimpleNamespace
+from unittest import mock
+
+import numpy as np
+import pytest
+import servers
+from numpy.testing import assert_allclose
+from support import chain, diagram, run
+
+import bdsim_mimo as bm
+from bdsim_mimo.devices import (
+    OPCUA,
+    DeviceError,
+    ModbusRTU,
+    ModbusTCP,
+    NIDAQmx,
+    Register,
+    SafeStateError,
+    TCLab,
+    VirtualRig,
+)
+
+HOST = "127.0.0.1"
+needs_mbpoll = pytest.mark.skipif(
+    not shutil.which("mbpoll") and not os.environ.get("CI"), reason="needs mbpoll"
+)
+pytestmark = pytest.mark.filterwarnings("ignore:.*late", "ignore:closing the device")
+
+
+def opened(device):
+    device.open()
+    return closing(device)
+
+
+def drive(device, value, safe, midway=None, T=5, **options):
+    """Write `value` at each tick; call `midway` between the read and the write of tick 2."""
+
+    def source(t):
+        if t == 2 and daq._run and daq._run.exchanging and midway:
+            midway()
+        return np.array(value, dtype=float)
+
+    bd = diagram()
+    daq = bd.DAQ(bd.clock(1), device, safe=safe, **{"realtime": False} | options)
+    chain(bd.TIME(), bd.FUNCTION(source), daq)
+    return run(bd, [daq], T=T)[1]
+
+
+def hang(child, seconds):
+    child.send_signal(signal.SIGSTOP)
+    os.waitpid(child.pid, os.WUNTRACED)
+    threading.Timer(seconds, child.send_signal, [signal.SIGCONT]).start()
+
+
+def kill(child):
+    child.kill()
+    child.wait()
+
+
+def mbpoll(port, *arguments, values=()):
+    command = ["mbpoll", "-1", "-0", "-p", str(port), *arguments, HOST, *values]
+    lines = subprocess.check_output(command, text=True).splitlines()
+    return [float(line.split()[1]) for line in lines if line.startswith("[")]
+
+
+@pytest.fixture
+def plc():
+    port = servers.free_port()
+    with servers.process("tcp", port) as child:
+        yield SimpleNamespace(
+            child=child, port=port, client=lambda **k: ModbusTCP(HOST, port, **{"device_id": 7} | k)
+        )
+
+
+def test_modbus_types_tables_and_request_limits(plc):
+    reads = [
+        Register(390),
+        Register(390, "int16"),
+        Register(390, "uint16"),
+        5,
+        Register(1, "int16", "holding"),
+    ]
+    with opened(
+        plc.client(measurements=reads[:1] + reads[3:], outputs=[1], dtype="int16")
+    ) as device:
+        device.write([-3.4])
+        assert_allclose(device.read(), [-1.5, 5, -3])
+        for bad, message in ((40000, "does not fit the int16"), (np.nan, "finite")):
+            with pytest.raises(DeviceError, match=message):
+                device.write([bad])
+    with opened(
+        plc.client(
+            measurements=range(260), outputs=[Register(2 * k) for k in range(140)], dtype="uint16"
+        )
+    ) as device:
+        device.write(np.arange(140) / 4)
+        assert_allclose(device.read(), np.arange(260))
+        assert_allclose(device.read_outputs(), np.arange(140) / 4)
+    for wrong in ({"measurements": [900]}, {"measurements": [0], "device_id": 8}):
+        with opened(plc.client(timeout=0.3, **wrong)) as device, pytest.raises(DeviceError):
+            device.read()
+    with pytest.raises(DeviceError, match="read nan"):
+        drive(plc.client(measurements=[392], outputs=[0]), [1], [0])
+    with pytest.raises(SafeStateError, match="reads back"):
+        drive(plc.client(measurements=[0], outputs=[300], dtype="int16"), [1], [5])
+
+
+@needs_mbpoll
+def test_the_register_layout_agrees_with_mbpoll(plc):
+    for order, flags in (("big", ["-B"]), ("little", [])):
+        with opened(
+            plc.client(outputs=[10, 12, Register(14, "uint16")], word_order=order)
+        ) as device:
+            device.write([1.25, -3e4, 513])
+            floats = ["-a", "7", "-r", "10", "-t", "4:float", *flags]
+            assert mbpoll(plc.port, *floats, "-c", "2") == [1.25, -3e4]
+            assert mbpoll(plc.port, "-a", "7", "-r", "14", "-t", "4") == [513]
+            mbpoll(plc.port, *floats, values=["6.5"])
+            assert device.read_outputs()[0] == 6.5
+
+
+def test_modbus_tcp_hang_then_kill(plc):
+    def device():
+        return plc.client(measurements=[390], outputs=[0], timeout=0.3)
+
+    with pytest.raises(DeviceError, match="write_registers") as caught:
+        drive(device(), [55], [-7], lambda: hang(plc.child, 0.45))
+    assert not isinstance(caught.value, SafeStateError)
+    with opened(device()) as check:  # the write that timed out has landed, and been overwritten
+        assert check.read_outputs() == [-7]
+    with pytest.raises(SafeStateError, match="cannot connect"):
+        drive(device(), [55], [-7], lambda: kill(plc.child))
+    with pytest.raises(DeviceError, match="cannot connect"):
+        drive(device(), [55], [-7])
+
+
+def test_modbus_rtu_and_its_late_reply():
+    lateness = []
+
+    def to_client(data):
+        time.sleep(lateness.pop() if lateness else 0)
+        near.send(data)
+
+    far = servers.Line(to_client)
+    near = servers.Line(far.send)
+    options = {"dtype": "uint16", "device_id": 7, "baudrate": 115200, "timeout": 0.3}
+    try:
+        with servers.process("rtu", far.port) as child:
+            device = ModbusRTU(near.port, measurements=[100, 101], outputs=[10, 11], **options)
+            assert_allclose(drive(device, [3, 4], [1, 2]), [[100, 101]] * 6)
+            with opened(device):
+                lateness.append(0.5)
+                with pytest.raises(DeviceError):
+                    device.read_outputs()
+                assert_allclose(device.read(), [100, 101])
+                assert_allclose(device.read_outputs(), [1, 2])
+            with pytest.raises(SafeStateError):
+                drive(
+                    ModbusRTU(
+                        near.port, measurements=[100], outputs=[10], **options | {"timeout": 0.1}
+                    ),
+                    [3],
+                    [1],
+                    lambda: kill(child),
+                )
+    finally:
+        near.unplug()
+        far.unplug()
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"measurements": [0, 1]}, "overlap"),
+        ({"outputs": [Register(0, table="input")]}, "read-only"),
+        ({"outputs": [-1]}, "address"),
+        ({"word_order": "swap"}, "word_order"),
+    ],
+)
+def test_bad_modbus_maps(options, message):
+    with pytest.raises(ValueError, match=message):
+        ModbusTCP(HOST, **options)
+
+
+def test_the_virtual_rig_and_its_watchdog():
+    with VirtualRig(bm.fopdt([[2, 0], [0, 3]], 0, 0), watchdog=0.5, safe=[-1, -1]) as rig:
+        assert_allclose(
+            drive(rig.device(heartbeat=True), [1, 2], [5, 5], heartbeat=True)[-1], [2, 6]
+        )
+        with opened(rig.device()) as device:
+            deadline = time.monotonic() + 10
+            while device.read_outputs()[0] != -1 and time.monotonic() < deadline:
+                time.sleep(0.05)
+            assert_allclose(device.read(), [-2, -3])
+        if shutil.which("mbpoll"):
+            assert mbpoll(rig.port, "-r", "0", "-c", "2", "-t", "3:float", "-B") == [-2, -3]
+        with pytest.raises(DeviceError, match="in use"):
+            VirtualRig(bm.TwoTank(), port=rig.port).start()
+
+
+def nodes(*names):
+    return [f"ns=1;s={name}" for name in names]
+
+
+def test_opcua_types_statuses_hang_and_kill():
+    port = servers.free_port()
+
+    def client(reads=("Level",), writes=("Valve", "Count", "Pump"), **options):
+        return OPCUA(
+            f"opc.tcp://{HOST}:{port}",
+            measurements=nodes(*reads),
+            outputs=nodes(*writes),
+            **options,
+        )
+
+    threads = threading.active_count()
+    with servers.process("opcua", port) as child:
+        assert_allclose(drive(client(), [0.1, 7, 1], [0.3, -2.2, 0]), 1.5)
+        with opened(client()) as device:
+            assert_allclose(device.read_outputs(), [0.3, -2, 0], rtol=1e-6)
+            with pytest.raises(DeviceError, match="does not fit the Int16"):
+                device.write([0, 1e6, 0])
+        with pytest.raises(DeviceError, match="Broken has the status Uncertain"):
+            drive(client(reads=("Level", "Broken")), [1, 1, 1], [0, 0, 0])
+        with pytest.raises(SafeStateError, match="Locked gave the status Bad"):
+            drive(client(writes=("Valve", "Locked")), [9, 9], [4, 4])
+        with pytest.raises(DeviceError, match="OPC UA write") as caught:
+            drive(client(timeout=0.5), [9, 9, 1], [2, 2, 0], lambda: hang(child, 0.8))
+        assert not isinstance(caught.value, SafeStateError)
+        with opened(client()) as device:
+            assert_allclose(device.read_outputs(), [2, 2, 0])
+            hang(child, 2.2)  # long enough for asyncua to give the connection up for good
+            with pytest.raises(DeviceError):
+                device.read()
+            time.sleep(1.3)
+            assert device.read() == [1.5]
+        with pytest.raises(SafeStateError):
+            drive(client(timeout=0.5), [9, 9, 1], [2, 2, 0], lambda: kill(child))
+    with pytest.raises(DeviceError, match="connecting"):
+        client().open()
+    assert threading.active_count() <= threads
+
+
+def test_opcua_with_encryption_and_a_password(tmp_path):
+    from asyncua.crypto.cert_gen import setup_self_signed_certificate
+    from cryptography.x509.oid import ExtendedKeyUsageOID as Use
+
+    for name, use in (("server", Use.SERVER_AUTH), ("client", Use.CLIENT_AUTH)):
+        files = tmp_path / f"{name}.pem", tmp_path / f"{name}.der"
+        asyncio.run(setup_self_signed_certificate(*files, f"urn:{name}", "localhost", [use], {}))
+    port = servers.free_port()
+    options = {
+        "measurements": nodes("Level"),
+        "security": f"Basic256Sha256,SignAndEncrypt,{tmp_path}/client.der,{tmp_path}/client.pem",
+        "application_uri": "urn:client",
+        "username": "op",
+        "timeout": 5,
+    }
+    with servers.process("opcua", port, tmp_path):
+        with opened(OPCUA(f"opc.tcp://{HOST}:{port}", password="secret", **options)) as device:
+            assert device.read() == [1.5]
+        with pytest.raises(DeviceError, match="Denied"):
+            OPCUA(f"opc.tcp://{HOST}:{port}", password="guess", **options).open()
+
+
+@pytest.fixture
+def heaters(monkeypatch):
+    import serial
+    import tclab.tclab as module
+
+    firmware, real = servers.Heaters(), serial.Serial
+    monkeypatch.setattr(module, "find_arduino", lambda port: (firmware.port, "emulator"))
+    monkeypatch.setattr(module, "time", SimpleNamespace(sleep=lambda _: None))
+    monkeypatch.setattr(serial, "Serial", lambda **options: real(**options | {"timeout": 0.25}))
+    yield firmware
+    firmware.unplug()
+
+
+def test_tclab_runs_clips_and_recovers_from_a_late_reply(heaters):
+    seen = []
+    assert_allclose(
+        drive(TCLab(), [150, 1e-7], [0, 0], lambda: seen.append(dict(heaters.state)))[-1],
+        [21.5, 33.25],
+    )
+    assert seen == [{"Q1": 100, "Q2": 0}]
+    with opened(TCLab()) as device:
+        heaters.late = 0.4
+        with pytest.raises(DeviceError):
+            device.read()
+        assert_allclose(device.read(), [21.5, 33.25])
+        with pytest.raises(DeviceError, match="finite"):
+            device.write([np.nan, 0])
+        with pytest.raises(DeviceError, match="already"):
+            TCLab().open()
+
+
+def test_tclab_turns_heater_2_off_when_heater_1_fails(heaters, monkeypatch):
+    monkeypatch.setattr("bdsim_mimo.devices.tclab._LATE_REPLY", 0.01)
+    with pytest.raises(SafeStateError):
+        drive(TCLab(), [60, 70], [0, 0], lambda: heaters.mute.add("Q1"))
+    assert heaters.state == {"Q1": 60, "Q2": 0}
+    heaters.mute.clear()
+    with pytest.raises(SafeStateError):  # it opens again, and is then unplugged
+        drive(TCLab(), [60, 70], [0, 0], heaters.unplug)
+
+
+@pytest.fixture
+def card(monkeypatch):
+    """nidaqmx's own Task on a mock of the driver, as in NI's unit tests."""
+    from nidaqmx._base_interpreter import BaseInterpreter
+    from nidaqmx.constants import ChannelType, UsageTypeAI
+
+    driver, channels, written = mock.create_autospec(BaseInterpreter, instance=True), [], []
+
+    def create(name):
+        channels.append([])
+        return len(channels), True
+
+    def read(task, samples, timeout, mode, data):
+        data[...] = 2.5
+        return data, 1
+
+    def attribute(task, channel, number):
+        kind = ChannelType.ANALOG_INPUT if "/ai" in channel else ChannelType.ANALOG_OUTPUT
+        return (kind if number == 0x187F else UsageTypeAI.VOLTAGE).value
+
+    def names(task, *_):
+        return ", ".join(channels[task - 1]) if len(_) and _[0] != 0x1276 else "task"
+
+    driver.create_task.side_effect = create
+    driver.create_ai_voltage_chan.side_effect = driver.create_ao_voltage_chan.side_effect = (
+        lambda task, name, *_: channels[task - 1].append(name)
+    )
+    driver.get_task_attribute_string.side_effect = driver.get_read_attribute_string.side_effect = (
+        names
+    )
+    driver.get_chan_attribute_int32.side_effect = attribute
+    driver.read_analog_f64.side_effect = read
+    driver.write_analog_f64.side_effect = lambda *a: written.append(np.ravel(a[-1]).tolist())
+    monkeypatch.setattr("nidaqmx.utils._select_interpreter", lambda *_, **__: driver)
+    return SimpleNamespace(driver=driver, written=written)
+
+
+@pytest.mark.parametrize("count", [1, 2])
+def test_ni_card(card, count):
+    reads, writes = ([f"Dev1/{kind}{k}" for k in range(count)] for kind in ("ai", "ao"))
+    device = NIDAQmx(measurements=reads, outputs=writes, output_range=(0, 5))
+    assert_allclose(drive(device, [9] * count, [1] * count, T=1), [[2.5] * count] * 2)
+    assert card.written == [[5] * count] * 2 + [[1] * count]
+    assert card.driver.clear_task.call_count == 2
+    assert card.driver.create_ai_voltage_chan.call_args.args[4:6] == (-10, 10)
+    with opened(device):
+        for bad in (np.nan, 6):
+            with pytest.raises(DeviceError):
+                device.write([bad] * count)
+    card.driver.read_analog_f64.side_effect = card.driver.clear_task.side_effect = OSError("gone")
+    with pytest.raises(DeviceError, match="reading.*gone"):
+        drive(device, [3] * count, [2] * count)
+    assert card.written[-1] == [2] * count
+    assert card.driver.clear_task.call_count == 6
+
+
+@pytest.mark.skipif(
+    sys.platform != "linux" or Path("/etc/natinst").exists(), reason="a driver may be installed"
+)
+def test_ni_without_its_driver():
+    with pytest.raises(DeviceError, match="DaqNotFoundError"):
+        NIDAQmx(measurements=["Dev1/ai0"]).open()
+
+
+@pytest.mark.parametrize(
+    ("module", "extra", "build"),
+    [
+        ("pymodbus.client", "modbus", lambda: ModbusTCP(HOST)),
+        ("asyncua.sync", "opcua", lambda: OPCUA(f"opc.tcp://{HOST}:1")),
+        ("tclab.tclab", "tclab", TCLab),
+        ("nidaqmx", "ni", NIDAQmx),
+    ],
+)
+def test_a_missing_library_gives_the_install_command(monkeypatch, module, extra, build):
+    monkeypatch.setitem(sys.modules, module, None)
+    with pytest.raises(ImportError, match=rf"pip install 'bdsim-mimo\[{extra}\]'"):
+        build()

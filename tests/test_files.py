@@ -1,0 +1,108 @@
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose, assert_array_equal
+from support import plant, random_plant
+
+import bdsim_mimo as bm
+
+SAMPLES = Path(__file__).parent / "samples" / "version1"
+WB = plant("wood_berry")
+
+
+def round_trip(value, folder):
+    bm.save(value, folder / "file.toml")
+    return bm.load(folder / "file.toml")
+
+
+def test_the_version_1_samples_open():
+    assert bm.load(SAMPLES / "plant.toml") == WB
+    assert bm.load(SAMPLES / "general.toml") == plant("ogunnaike_ray")
+    design = bm.load(SAMPLES / "design.toml")
+    assert (design.plant, design.method, design.pairing) == (WB, "inverted decoupling", (0, 1))
+    assert_allclose(
+        design.controller(0.3j), bm.decoupled(WB, "inverted", lam=[2, 4]).controller(0.3j)
+    )
+    assert dict(design.tuning) == {"lam": (2, 4)}
+    fit = bm.load_fit(SAMPLES / "fit.toml")
+    assert fit.model == bm.load(SAMPLES / "fit.toml")
+    assert "u2 never moves" in fit.warnings[0]
+    assert 0 < fit.stderr["K"][0, 0] < 0.1
+
+
+@pytest.mark.parametrize(
+    "value",
+    [
+        bm.fopdt(0.1, 1 / 3, 0),
+        bm.sopdt([[1, 0]], 3.3, [[1.7, 0]], 2),
+        bm.sopdt(1, np.pi, np.e, 2),
+        bm.tf([1, 2], [1, 0.1, 1, 0], 0.3),
+        bm.delay(1) / (bm.s - 1),
+        bm.feedback(WB),
+        bm.delay(1) + bm.delay(2),
+        bm.blt(WB),
+        bm.eotf(WB),
+        bm.Design(WB, bm.blt(WB).controller.replace(b=0.5)),
+        bm.decoupled(WB[:, [1, 0]], "simplified"),
+    ],
+    ids=lambda value: type(value).__name__,
+)
+def test_round_trips_are_exact(value, tmp_path):
+    assert round_trip(value, tmp_path) == value
+
+
+@given(st.integers(0, 999), st.text())
+def test_any_numbers_and_names_survive(tmp_path_factory, seed, name):
+    G = bm.TransferMatrix(random_plant(seed), inputs=[name, "b"], output_units=["°C", name])
+    assert round_trip(G, tmp_path_factory.mktemp("files")) == G
+
+
+def test_a_fit_keeps_its_uncertainty_until_it_is_edited(tmp_path):
+    fit = bm.load_fit(SAMPLES / "fit.toml")
+    bm.save(fit, path := tmp_path / "fit.toml")
+    assert_array_equal(bm.load_fit(path).covariance, fit.covariance)
+    path.write_text(path.read_text().replace("K = [[", "K = [[1", 1))
+    with pytest.raises(ValueError, match="edited"):
+        bm.load_fit(path)
+
+
+def test_a_failed_save_leaves_the_old_file(tmp_path, monkeypatch):
+    bm.save(WB, path := tmp_path / "plant.toml")
+    monkeypatch.setattr("os.fsync", lambda _: (_ for _ in ()).throw(OSError(28, "No space")))
+    with pytest.raises(OSError, match="No space"):
+        bm.save(plant("isp"), path)
+    assert list(tmp_path.iterdir()) == [path]
+    assert bm.load(path) == WB
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
+def test_a_typed_file(tmp_path, encoding):
+    (path := tmp_path / "p.toml").write_bytes(
+        'k = 2\r\nTau = 5\r\ntheta = 1\r\noutput_units = ["°C"]'.encode(encoding)
+    )
+    assert bm.load(path) == bm.fopdt(2, 5, 1, output_units=["°C"])
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("K = 1\ntau = 2\nthetta = 3", "did you mean theta"),
+        ("K = 1\ntau = 2", "This has K, tau"),
+        ("K = 1,5", "line 1"),
+        ("K = [[1,5, 2]]\ntau = [[1, 2]]\ntheta = 0", "shape"),
+        ("K = '1'\ntau = 2\ntheta = 3", "not a number"),
+        ("K = true\ntau = 2\ntheta = 3", "not a number"),
+        ("K = nan\ntau = 2\ntheta = 3", "NaN"),
+        ("version = 2\nK = 1", "version is 2"),
+        ("K = 1\ntau = 1\ntheta = 1\n[controller]\nkp = 9", "unstable"),
+        ("K = " + "[" * 9000, "not valid TOML"),
+    ],
+    ids=lambda value: value[:20],
+)
+def test_bad_files_name_the_cause(tmp_path, content, message):
+    (path := tmp_path / "p.toml").write_text(content)
+    with pytest.raises(ValueError, match=f"p.toml: .*{message}"):
+        bm.load(path)
