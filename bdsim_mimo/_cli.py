@@ -165,9 +165,11 @@ def _tune(arguments: argparse.Namespace) -> None:
     _check_targets(arguments, [arguments.plant])
     plant, fit = _plant(arguments.plant)
     if arguments.method:
-        table = compare(plant, {arguments.method: METHODS[arguments.method](plant)})
+        table = compare(fit or plant, {arguments.method: METHODS[arguments.method](plant)})
     else:
-        table = compare(plant, optimize=not arguments.rules_only, progress=sys.stderr.isatty())
+        table = compare(
+            fit or plant, optimize=not arguments.rules_only, progress=sys.stderr.isatty()
+        )
     best, doubts = table.recommended, fit.warnings if fit else ()
     if arguments.save:
         design = best.design
@@ -228,7 +230,7 @@ def _identify(arguments: argparse.Namespace) -> None:
     else:
         print(fit)
     if arguments.report:
-        table = compare(fit.model, progress=sys.stderr.isatty())
+        table = compare(fit, progress=sys.stderr.isatty())
         _write_report(arguments.report, Path(arguments.data[0]).stem, fit.model, fit, table)
 
 

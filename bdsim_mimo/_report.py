@@ -25,7 +25,7 @@ from .models.transfer import TransferMatrix
 from .plots._style import size, with_unit
 
 _STYLE = """
-body { font: 15px/1.5 system-ui, sans-serif; max-width: 62rem; margin: 2rem auto; padding: 0 1rem;
+body { font: 15px/1.5 system-ui, sans-serif; max-width: 72rem; margin: 2rem auto; padding: 0 1rem;
        color: #1b1b1b; background: #fff; overflow-wrap: break-word }
 h2 { border-bottom: 1px solid #ccc; margin-top: 2.2rem }
 table { border-collapse: collapse; margin: .8rem 0; display: block; overflow-x: auto;

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import difflib
 import os
-import re
 import shutil
 import tomllib
 import uuid
@@ -156,7 +155,7 @@ def _reading(path: PathLike) -> Iterator[dict[str, Any]]:
     try:
         text = decode(read_bytes(path, _MOST_BYTES))
         try:
-            content = tomllib.loads(re.sub("(?m)^[\u00a0 ]+|[\u00a0 ]+$", "", text))
+            content = _parsed(text)
         except (tomllib.TOMLDecodeError, RecursionError) as error:
             raise ValueError(f"it is not valid TOML: {error}") from None
         version = next((v for key, v in content.items() if key.lower() == "version"), VERSION)
@@ -168,6 +167,13 @@ def _reading(path: PathLike) -> Iterator[dict[str, Any]]:
         yield _keyed(content, (*_MODEL_KEYS, *tables), "the file")
     except (ValueError, TypeError, OverflowError) as error:
         raise ValueError(f"{os.fspath(path)}: {error}") from None
+
+
+def _parsed(text: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text)
+    except tomllib.TOMLDecodeError:  # text pasted from a document may hold no-break spaces
+        return tomllib.loads(text.replace("\u00a0", " "))
 
 
 def _keyed(table: Any, known: Iterable[str], where: str) -> dict[str, Any]:

@@ -55,10 +55,9 @@ def print_race(results):
 def print_scaling(name, job, short, rounds=3):
     times = race({T: lambda T=T: job(T) for T in (short, 10 * short)}, rounds)
     memory = [peak_memory(lambda T=T: job(T)) for T in times]
+    larger = memory[1] / memory[0]
     slower = times[10 * short][0] / times[short][0]
-    print(
-        f"{name}, ten times the horizon: {slower:.1f} x the time, {memory[1] / memory[0]:.1f} x the memory"
-    )
+    print(f"{name}, ten times the horizon: time x {slower:.1f}, memory x {larger:.1f}")
 
 
 def pathsim_run():

@@ -36,9 +36,8 @@ for name, structure, rule in [
     job = plants[name], structure, given.robustness.ms, given.robustness.mt
     took, best = common.race({"": lambda job=job: bm.optimize(*job)}, 1)[""]
     table = bm.compare(plants[name], {"rule": given, "best": best})
-    print(
-        f"  {name:15}{structure:15}{rule:17}{table['best'].iae / table['rule'].iae:6.3f}{took:6.1f} s"
-    )
+    share = table["best"].iae / table["rule"].iae
+    print(f"  {name:15}{structure:15}{rule:17}{share:6.3f}{took:6.1f} s")
 
 for optimize in (False, True):
     took = max(common.seconds(lambda G=G, o=optimize: bm.compare(G, optimize=o)) for G in small)

@@ -42,5 +42,6 @@ for name, options in {
     bounds = [(v, *f.interval(k)) for f in fits for k, v in TRUTH.items()]
     covered = np.mean([(low <= v) & (v <= high) for v, low, high in bounds])
     print(
-        f"  {name:32}within 5 %: {close[0]:.1%} of gains, {close[1]:.1%} of lags; 95 % intervals cover {covered:.1%}"
+        f"  {name:32}within 5 %: {close[0]:.1%} of gains, {close[1]:.1%} of lags; "
+        f"95 % intervals cover {covered:.1%}"
     )

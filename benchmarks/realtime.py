@@ -51,7 +51,5 @@ with bm.devices.VirtualRig(G) as rig:
 report("Modbus TCP loop", daq.data.lateness)
 report("bare sleep loop", sleep_loop())
 cost = 1e3 * np.diff(marks)
-print(
-    f"processor time per tick: first tenth {cost[:600].mean():.2f} ms, last {cost[-600:].mean():.2f} ms"
-)
+print(f"CPU per tick: first tenth {cost[:600].mean():.2f} ms, last {cost[-600:].mean():.2f} ms")
 print(f"measurements at the end: {daq.data.measurements[-1].round(3)}")

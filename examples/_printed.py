@@ -6,7 +6,8 @@ import numpy as np
 def beside(title, labels, printed, computed):
     print(f"\n{title}\n{'':24}{'printed':>11}{'computed':>11}")
     for label, old, new in zip(labels, np.ravel(printed), np.ravel(computed), strict=True):
-        differs = abs(old - new) > 0.012 * abs(new) + 5e-4
+        rounding = 0.5 * 10.0 ** -max(len(f"{old:g}".partition(".")[2]), 2)
+        differs = abs(old - new) > 0.012 * abs(new) + max(rounding, 5e-4)
         print(f"{label:24}{old:11.5g}{new:11.5g}{'  differs: see docs/papers.md' * int(differs)}")
 
 

@@ -47,7 +47,7 @@ for name, (models, *rows) in PRINTED.items():
     }
     print(bm.compare(G, equal))
 
-    runs = {label: bm.simulate(G, d, 160, {0: [1, 0], 80: [1, 1]}) for label, d in designs.items()}
+    runs = {label: bm.simulate(G, d, 100, {0: [1, 0], 50: [1, 1]}) for label, d in designs.items()}
     bm.plots.responses(runs)[0, 0].figure.suptitle(name)
     omega = np.geomspace(0.003, 3, 400)
     figure, axes = pyplot.subplots(1, 2, figsize=(8.6, 3.6), layout="constrained")

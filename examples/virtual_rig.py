@@ -3,8 +3,6 @@
 The tanks run in a process of their own, 100 times faster than life: 800 s take 8.
 """
 
-import numpy as np
-
 import bdsim_mimo as bm
 
 SPEEDUP = 100
@@ -33,6 +31,4 @@ with bm.devices.VirtualRig(tanks, speedup=SPEEDUP, watchdog=2, safe=[0, 0]) as r
 
 data = plant.data
 print(f"levels at the end: {data.measurements[-1].round(2)} cm")
-print(
-    f"{data.overruns} overruns in {len(data.t)} ticks; median lateness {1e3 * np.median(data.lateness):.2f} ms"
-)
+print(f"{data.overruns} overruns; at worst {1e3 * data.lateness.max():.2f} ms late")

@@ -11,7 +11,8 @@ from support import chain, diagram, simulator
 
 import bdsim_mimo as bm
 
-NAMES = "DELAY FOPDT SOPDT PLANT PROCESSPID PROCESSPID_S CONTROLLER CONTROLLER_S CENTRALIZED DECOUPLER DAQ TWOTANK"
+NAMES = """DELAY FOPDT SOPDT PLANT PROCESSPID PROCESSPID_S CONTROLLER CONTROLLER_S CENTRALIZED
+DECOUPLER DAQ TWOTANK"""
 
 
 class Spy(bdsim.ContinuousBlock):
@@ -97,7 +98,8 @@ def test_run_restores_its_context_after_an_exception(monkeypatch):
     "code",
     [
         "import bdsim; sim = bdsim.BDSim(packages='bdsim_mimo', sysargs=False, graphics=False)",
-        "import bdsim, bdsim_mimo as bm; bdsim.BDSim(sysargs=False); sim = bm.simulator(graphics=False)",
+        "import bdsim, bdsim_mimo as bm; bdsim.BDSim(sysargs=False)"
+        "; sim = bm.simulator(graphics=False)",
     ],
 )
 def test_loading_in_a_fresh_process(code, tmp_path):

@@ -2,9 +2,11 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy.signal import lfilter
-from support import plant
+from support import plant, random_plant
 
 import bdsim_mimo as bm
 
@@ -59,7 +61,9 @@ def test_two_per_cent_noise(signal):
     data = record(t, signal(t), noise=0.02)
     fit = bm.identify(**data)
     assert_allclose(fit.parameters["K"], K, rtol=0.05)
-    assert_allclose(fit.parameters["tau"], TAU, rtol=0.05)
+    assert (abs(fit.parameters["tau"] - TAU) < 3 * fit.stderr["tau"]).all()
+    if signal is prbs:  # two steps leave a standard error of up to 4 % in a lag
+        assert_allclose(fit.parameters["tau"], TAU, rtol=0.05)
     assert not fit.warnings
     draws = [fit.sample(np.random.default_rng(k)).dcgain() for k in range(150)]
     assert_allclose(np.std(draws, axis=0), fit.stderr["K"], rtol=0.25)
@@ -76,6 +80,14 @@ def test_the_intervals_cover_the_truth(memory):
             for low, high in [fit.interval(name, 0.8)]
         ]
     assert 0.68 <= np.mean(hits) <= 0.92
+
+
+@given(st.integers(0, 999), st.integers(2, 3))
+def test_one_inputs_steps_are_not_taken_for_anothers(seed, n):
+    """In a step test each input repeats the last one's pattern, which makes false minima."""
+    rig = bm.devices.SimulatedRig(random_plant(seed, n, coupling=3)[[0], :], noise=0.01, seed=seed)
+    fit = bm.identify(bm.step_test(rig, np.zeros(n), 1, 50, 1, safe=0, realtime=False))
+    assert fit.rms[0] < 0.012
 
 
 def test_second_order():

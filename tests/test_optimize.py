@@ -145,6 +145,21 @@ def test_compare_ranks_every_method():
     assert float(rows[0]["IAE"]) == table[0].iae
 
 
+def test_no_delay_does_not_mean_infinite_gain():
+    design = bm.optimize(bm.fopdt(2, 10, 0))
+    assert 5 < design.controller.kp[0, 0] < 10.1
+    assert "noise_gain" in design.notes[0]
+
+
+def test_a_fragile_design_is_not_recommended():
+    table = bm.compare(
+        WB, {"decoupled": bm.decoupled(WB, "inverted", lam=[0.8, 2]), "plain": bm.lee(WB)}
+    )
+    assert (table[0].name, table.recommended.name) == ("decoupled", "plain")
+    assert table[0].design.robustness.ms < table[1].design.robustness.ms
+    assert table[0].varied_ms > 3
+
+
 def test_compare_checks_given_designs_on_the_given_plant():
     design = bm.blt(WB)
     table = bm.compare(

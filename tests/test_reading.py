@@ -120,6 +120,9 @@ def test_missing_values_are_reported_and_never_zero(tmp_path):
     [
         (CLEAN.replace("1201.25", "Bad"), "row 5, column 'Level': 'Bad' is not a number"),
         (CLEAN.replace("0,0.0,1200.5", "0,Bad,Bad"), "row 2, column 'Valve'"),
+        (CLEAN.replace("\n0,", "\nn/a,"), "row 2, column 'Time'"),
+        (CLEAN.replace("\n0,", "\n,"), "row 2, column 'Time': the time is missing"),
+        (text(time=lambda t: f"{45365.5 + t / 86400}"), "spreadsheet's dates"),
         (CLEAN.replace("1201.25", "1e999"), "row 5.*infinite"),
         (CLEAN.replace("\n90,", "\n9,"), "row 5, column 'Time': the time goes backwards"),
         (CLEAN.replace("1201.25", "1201,25"), "row 5 has 4 cells"),

@@ -102,10 +102,9 @@ def mismatch(
     if not isinstance(cases, int | np.integer) or not 1 <= cases <= _MOST_CASES:
         raise ValueError(f"cases must be a whole number from 1 to {_MOST_CASES:,}, not {cases!r}")
     law = Loop(plant, controller).controller
-    times = np.linspace(0, standard_horizon(plant, t), 401)
+    times = standard_horizon(plant, t) * np.linspace(0, 1, 401) ** 2  # dense where things move
     (nominal_iae,), nominal, _ = _run_batch([plant], law, times)
-    random = np.random.default_rng(seed)
-    plants = [_varied(G.sample(random) if fitted else plant, errors, random) for _ in range(cases)]
+    plants = variations(G, errors, cases, seed)
     batches = [plants[k : k + _BATCH] for k in range(0, cases, _BATCH)]
     results: Iterator[tuple[list[float], Array, Array]]
     if executor is None:
@@ -122,6 +121,12 @@ def mismatch(
             bar.update(len(part))
     iae = np.array(totals)
     return Mismatch(plant, tuple(plants), iae < np.inf, iae, nominal_iae, times, nominal, low, high)
+
+
+def variations(G: Any, errors: Array, cases: int, seed: int) -> list[TransferMatrix]:
+    random = np.random.default_rng(seed)
+    plants = (G.sample(random) if hasattr(G, "sample") else as_matrix(G) for _ in range(cases))
+    return [_varied(plant, errors, random) for plant in plants]
 
 
 def _varied(plant: TransferMatrix, errors: Array, random: np.random.Generator) -> TransferMatrix:

@@ -4,18 +4,23 @@ from __future__ import annotations
 
 import html
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from ..analysis._loop import Loop, as_plant
+from ..analysis._errors import Undecidable
+from ..analysis._loop import Loop, as_plant, product
 from ..analysis._scenario import standard_horizon, unit_steps
-from ..analysis.simulation import Response, simulate
+from ..analysis.mismatch import variations
+from ..analysis.robustness import peak_s
+from ..analysis.simulation import Response, rounded_up, simulate
 from ..models import _text
 from ..models.controller import as_controller
 from ..models.system import System
+from ..models.transfer import TransferMatrix
 from .blt import blt, blt_centralized
 from .centralized import davison, tanttu_lieslehto
 from .decoupler import KINDS, decoupled
@@ -42,7 +47,6 @@ METHODS = RULES | {
     f"optimize_{structure}": partial(optimized, structure=structure)
     for structure in ("decentralized", "centralized")
 }
-_ROBUST_MS = 2.0
 
 
 @dataclass(frozen=True)
@@ -55,6 +59,10 @@ class ComparisonRow:
     load_iae: float
     ise: float
     tv: float
+    stable_share: float | None
+    """Of 40 seeded variations of the plant; None unless that is a transfer matrix."""
+    varied_ms: float | None
+    """About the Ms that four in five of the stable variations stay within."""
     settled: bool
     """Whether every error had fallen below 5 % of its run's largest by the horizon."""
 
@@ -96,21 +104,36 @@ class Comparison:
 
     @property
     def recommended(self) -> ComparisonRow:
-        """The least IAE among rows with Ms up to 2, or up to 1.25 times the lowest if none has."""
+        """The least IAE among the robust rows.
+
+        It keeps the rows within 0.05 of the highest `stable_share`, then those with `varied_ms`
+        up to 3, then those with Ms up to 2. A limit that no row meets becomes 1.25 times the
+        lowest value. Ms alone would flatter a decoupler.
+        """
         if not self.rows:
             reasons = "; ".join(dict.fromkeys(self.refused.values()))
             raise DesignError(f"no method gives a design: {reasons}")
-        lowest = min(row.design.robustness.ms for row in self.rows)
-        limit = _ROBUST_MS if lowest <= _ROBUST_MS else 1.25 * lowest
-        return next(row for row in self.rows if row.design.robustness.ms <= limit)
+
+        def within(rows: list[ComparisonRow], limit: float, peak: Any) -> list[ComparisonRow]:
+            lowest = min(map(peak, rows))
+            return [
+                row for row in rows if peak(row) <= (limit if lowest <= limit else 1.25 * lowest)
+            ]
+
+        surest = max(row.stable_share or 0.0 for row in self.rows)
+        rows = [row for row in self.rows if (row.stable_share or 0.0) > surest - 0.05 + 1e-9]
+        rows = within(rows, 3.0, lambda row: row.varied_ms or 0.0)
+        return within(rows, 2.0, lambda row: row.design.robustness.ms)[0]
 
     def responses(self, count: int | None = None) -> dict[str, Response]:
         """The first `count` rows' responses to each set point stepped in turn."""
-        n = self.plant.shape[0]
-        gap = self.horizon / 2
+        n, rows = self.plant.shape[0], self.rows[:count]
+        trials = (simulate(self.plant, row, self.horizon, np.ones(n), tol=1e-4) for row in rows)
+        slowest = max((run.settling_time.max() for run in trials), default=np.inf)
+        gap = rounded_up(min(1.5 * slowest or np.inf, self.horizon / 2))
         steps = {k * gap: np.tri(n)[k] for k in range(n)}
         t = np.linspace(0, n * gap, 600 * n + 1)
-        return {r.name: simulate(self.plant, r, t, steps, tol=1e-6) for r in self.rows[:count]}
+        return {row.name: simulate(self.plant, row, t, steps, tol=1e-6) for row in rows}
 
     def plot(self, axes: Any = None, count: int = 5) -> Any:
         """Overlay the responses of the best `count` designs."""
@@ -132,12 +155,14 @@ class Comparison:
         return _text.csv_table([[*header, "refused"], *([*row, None] for row in rows), *refused])
 
     def _table(self) -> list[list[Any]]:
-        header = "method,structure,pairing,IAE,set-point IAE,load IAE,ISE,TV,Ms,gamma,settled"
-        return [header.split(",")] + [
+        header = "method,structure,pairing,IAE,set-point IAE,load IAE,ISE,TV,Ms,gamma"
+        return [[*header.split(","), "stable %", "varied Ms", "settled"]] + [
             [
                 *(row.name, row.controller.structure, row.design.pairing),
                 *(row.iae, row.setpoint_iae, row.load_iae, row.ise, row.tv),
                 *(row.design.robustness.ms, row.design.robustness.gamma),
+                None if row.stable_share is None else 100 * row.stable_share,
+                row.varied_ms,
                 "yes" if row.settled else "no",
             ]
             for row in self.rows
@@ -146,7 +171,8 @@ class Comparison:
     def _footer(self) -> list[str]:
         horizon = f"{self.horizon:g} {self.plant.time_unit or ''}".strip()
         scenario = f"A unit step in each set point and each load, each run to t = {horizon}."
-        return [scenario, *(f"Refused {name}: {why}" for name, why in self.refused.items())]
+        varied = "Stable % and varied Ms: 40 plants with gains, lags and delays up to 20 % out."
+        return [scenario, varied, *(f"Refused {name}: {why}" for name, why in self.refused.items())]
 
     def __repr__(self) -> str:
         return "\n".join([_text.table(self._table()), *self._footer()])
@@ -170,6 +196,7 @@ def compare(
     the horizon `t` (by default about ten times the slowest lag plus the longest delay).
     `designs` is a list, or a mapping from names, of designs or controllers; each is checked
     afresh on `G`. `optimize=False` leaves out `bm.optimize`, which takes most of the time.
+    If `G` is the result of `bm.identify`, its uncertainty adds to the errors behind `stable_share`.
 
     >>> table = bm.compare(bm.plants.two_tank(), optimize=False)
     >>> "equivalent_tf" in table.refused
@@ -180,7 +207,8 @@ def compare(
     """
     from tqdm.auto import tqdm
 
-    plant = as_plant(G)
+    plant = as_plant(G.model if hasattr(G, "sample") else G)
+    varied = variations(G, np.full(3, 0.2), 40, 0) if isinstance(plant, TransferMatrix) else []
     times = np.linspace(0, standard_horizon(plant, t), 201)
     jobs: dict[str, Callable[[Any], Design]] = dict(METHODS if optimize else RULES)
     if designs is not None:
@@ -203,10 +231,25 @@ def compare(
                 load_iae=float(sum(run.iae.sum() for run in loads)),
                 ise=float(sum(run.ise.sum() for run in runs)),
                 tv=float(sum(run.tv.sum() for run in runs)),
+                **_under_variation(varied, design),
                 settled=all(error[-10:].max() <= 0.05 * error.max() for error in errors),
             )
         )
     return Comparison(plant, float(times[-1]), tuple(sorted(rows, key=lambda r: r.iae)), refused)
+
+
+def _under_variation(plants: list[TransferMatrix], design: Design) -> dict[str, Any]:
+    if not plants:
+        return {"stable_share": None, "varied_ms": None}
+    s = 1j * design.robustness.omega
+    s = s[:: 1 + len(s) // 400]
+    K, peaks = design.controller(s), []
+    for plant in plants:
+        with suppress(Undecidable):
+            if Loop(plant, design).stable:
+                peaks.append(peak_s(product([plant(s), K])).max())
+    varied_ms = float(np.percentile(peaks, 80)) if peaks else np.inf
+    return {"stable_share": len(peaks) / len(plants), "varied_ms": varied_ms}
 
 
 def _named(designs: Mapping[str, Any] | Sequence[Any]) -> Mapping[str, Any]:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import combinations
 
 import numpy as np
 from scipy.linalg import lapack
@@ -139,10 +140,12 @@ class Regression:
         """Local minima, best first: each input is scanned in turn with the others held."""
         small = self.thinned()
         grids = [small._grid(j) for j in range(len(self.drives))]
-        shapes = np.array([grid[len(grid) // 2] for grid, _ in grids])
-        for j in list(range(len(shapes))) * 3:
-            shapes[j] = small._promising(shapes, j, *grids[j])[0]
+        # One input's delayed steps can pass for another's, so inputs are also scanned in pairs.
+        shapes = min(small._alike(), key=lambda shapes: small.solve(shapes).cost)
         found = [small.polish(shapes, 1e-5)]
+        for pair in combinations(range(len(shapes)), 2):
+            shapes[list(pair)] = small._best_pair(shapes, pair, [grids[j] for j in pair])
+        found.append(small.polish(shapes, 1e-5))
         for _ in range(3):
             start = min(found, key=lambda s: s.cost)
             for j in range(len(shapes)):
@@ -168,6 +171,30 @@ class Regression:
         ]
         grid = np.unique(np.clip(shapes, low, high), axis=0)
         return grid, np.column_stack([self.column(j, shape) for shape in grid.tolist()])
+
+    def _alike(self) -> list[Array]:
+        """Starts in which every input has the same lag and the same short delay."""
+        span, order = max(t[-1] for t in self.times), self.low.shape[1] - 2
+        return [
+            np.clip([tau, 0.3 * tau][:order] + [theta], self.low[:, 1:], self.high[:, 1:])
+            for tau in span * np.geomspace(0.003, 1, 8)
+            for theta in span * np.array([0.002, 0.01, 0.03, 0.1])
+        ]
+
+    def _best_pair(
+        self, shapes: Array, pair: tuple[int, int], grids: list[tuple[Array, Array]]
+    ) -> list[Array]:
+        others = np.linalg.qr(np.delete(self.design(shapes), pair, axis=1))[0]
+        rests = (columns - others @ (others.T @ columns) for _, columns in grids)
+        a, b = (
+            rest / (np.linalg.norm(rest, axis=0) + 1e-9 * np.abs(rest).max() + 1e-300)
+            for rest in rests
+        )
+        ya, yb, ab = (self.y @ a)[:, None], self.y @ b, a.T @ b
+        benefit = (ya**2 + yb**2 - 2 * ya * yb * ab) / (1 + 1e-6 - ab**2)
+        return [
+            grid[k] for (grid, _), k in zip(grids, np.unravel_index(benefit.argmax(), ab.shape))
+        ]
 
     def _promising(self, shapes: Array, j: int, grid: Array, columns: Array) -> Array:
         """For input j, the best grid point in each of three ranges of delay, and the best ramp."""

@@ -73,6 +73,11 @@ def read_record(
             raise ValueError("name at least one input and one output, and each column only once")
         if dt is None:
             t, unit = reader.times(time, ins + outs, day_first)
+            if not (unit or time_unit) and 30_000 < t.min() < 70_000 and np.ptp(t) < 0.05 * len(t):
+                raise ValueError(
+                    f"the times, such as {t[0]:.6f}, may be a spreadsheet's dates, which count "
+                    "days: give time_unit, or save them as dates"
+                )
         else:
             t, unit = positive_number("dt", dt) * np.arange(len(table.row_numbers)), None
         if time_unit is not None and unit is not None:

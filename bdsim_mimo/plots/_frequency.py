@@ -18,9 +18,10 @@ from ._style import GUIDE, grid, label, legend, named, pen, with_unit
 def rga(G: Any, omega: ArrayLike | None = None, ax: Any = None) -> Any:
     """The magnitude of each relative gain against frequency; of a 2x2, only its first row."""
     plant = as_plant(G)
-    frequencies = (
-        np.geomspace(0.02, 100, 600) / time_scale(plant) if omega is None else np.asarray(omega)
-    )
+    if omega is None:
+        pace = 1 / time_scale(plant)
+        omega = np.geomspace(0.02 * pace, 30 * np.median([pace, *np.abs(plant._corners())]), 600)
+    frequencies = np.asarray(omega)
     gains = np.abs(interaction.rga(plant, frequencies))
     ax = grid(ax, 1, 1).item()
     pairs = list(np.ndindex(plant.shape))[: 2 if plant.shape == (2, 2) else None]

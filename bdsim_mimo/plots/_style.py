@@ -50,8 +50,14 @@ def with_unit(name: str, unit: str | None) -> str:
     return f"{name} ({unit})" if unit else name
 
 
-def legend(ax: Any, lines: Sequence[Any], names: Sequence[str]) -> None:
-    box = ax.legend(lines, ["-"] * len(lines), fontsize="small", framealpha=0.85)
+def legend(ax: Any, lines: Sequence[Any], names: Sequence[str], below: bool = False) -> None:
+    """`below` puts it under the figure, clear of the curves, if the layout can make room."""
+    blank = ["-"] * len(lines)
+    if below and ax.figure.get_constrained_layout():
+        place = {"loc": "outside lower center", "ncols": min(len(lines), 4), "frameon": False}
+        box = ax.figure.legend(lines, blank, fontsize="small", **place)
+    else:
+        box = ax.legend(lines, blank, fontsize="small", framealpha=0.85)
     for text, name in zip(box.get_texts(), names):
         text.set(text=name, parse_math=False)
 

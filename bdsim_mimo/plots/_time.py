@@ -50,7 +50,12 @@ def responses(runs: Any, axes: Any = None) -> Any:
     names = [
         (name or "output") + " (UNSTABLE)" * (run.stable is False) for name, run in runs.items()
     ]
-    legend(axes[0, 0], [*lines, axes[0, 0].lines[-1]], [*names, "set point"])
+    legend(
+        axes[0, 0],
+        [*lines, axes[0, 0].lines[-1]],
+        [*names, "set point"],
+        below=len(runs) > 1 and len(axes[0, 0].figure.axes) == axes.size,
+    )
     return axes
 
 
@@ -84,6 +89,12 @@ def envelope(study: Any, axes: Any = None) -> Any:
         )
         (line,) = axes[i, j].plot(study.t, study.nominal[:, i, j], **pen(0))
         axes[i, j].axhline(float(i == j), **GUIDE)
+    spread = np.nan_to_num(
+        np.fmax(abs(study.low - study.low[-1]), abs(study.high - study.high[-1]))
+    )
+    if (moving := study.t[spread.max(axis=(1, 2)) > 0.02]).any():
+        for ax in axes.flat:
+            ax.set_xlim(0, min(1.3 * moving[-1], study.t[-1]))
     cases = f"the {study.stable.sum()} stable cases of {len(study.stable)}"
     legend(axes[0, 0], [line, band], ["nominal", cases])
     _label_grid(axes, study.plant, [f"set-point step in {name}" for name in study.plant.outputs])

@@ -17,6 +17,7 @@ from ...analysis.stability import is_stable
 from ...models._values import Array, balanced, not_negative, one_of, positive_number, real_vector
 from ...models.controller import Controller, as_controller
 from ...models.system import System
+from ...models.transfer import TransferMatrix
 from ..design import Design, DesignError, designer
 from .limits import Checked
 from .search import Search
@@ -50,7 +51,8 @@ def optimize(
     may keep only the `"setpoint"` or the `"load"` runs. The weights multiply each output's error,
     and the size of each step. The peak singular values of S, T and K S stay within `ms`, `mt`
     and `noise_gain`, on `G` and on every model in `plants`. `ms` and `mt` default to 1.8 and 1.5,
-    loosened with a note if that cannot be met. A PID's filter time `tf` is fixed: by default a
+    loosened with a note if that cannot be met. `noise_gain` has a default only if an element has
+    no delay, where no finite optimum may exist. A PID's filter time `tf` is fixed: by default a
     tenth of each output's shortest delay.
 
     >>> G = bm.plants.wood_berry()
@@ -76,7 +78,7 @@ def optimize(
         raise ValueError(f"every model in plants must have the shape of G, {plant.shape}")
     given = {"ms": ms, "mt": mt, "noise_gain": noise_gain}
     fixed = np.array([value is not None for value in given.values()])
-    limits = np.array([*_DEFAULT_LIMITS, np.inf])
+    limits = np.array([*_DEFAULT_LIMITS, _default_noise_gain(plant)])
     limits[fixed] = [positive_number(k, v) for k, v in given.items() if v is not None]
     if limits[:2].min() < 1:
         raise DesignError("no loop with integral action has ms or mt below 1, so 1 is the best")
@@ -89,6 +91,8 @@ def optimize(
         candidates = _candidates(search, full, pairing, start)
         notes: list[str] = []
         best, chosen = _best(search, candidates, derivative, fixed, notes)
+    if noise_gain is None and best.peaks[2] > 0.99 * search.limits[2]:
+        notes.append("an element has no delay, so only the default noise_gain bounds the gains")
     if chosen and (relative(steady_gains(plant))[range(n), chosen] <= 0).any():
         notes.append("a paired relative gain is not positive: see bm.integrity before using it")
     tuning = {k: v for k, v in zip(given, search.limits) if v < np.inf}
@@ -220,6 +224,18 @@ def _weights(
     if not weights.any():
         raise ValueError("every weight is zero, so there is nothing to minimise")
     return weights
+
+
+def _default_noise_gain(plant: System) -> float:
+    """Without a delay, ms and mt allow any gain; so allow a loop about 20 times its own speed."""
+    if not isinstance(plant, TransferMatrix):
+        return np.inf
+    needs = []
+    for row in plant._rows:
+        prompt = [g for g in row if g._gain and not g.delay]
+        gains = [abs(g(20j / time_scale(g if len(g._corners()) else plant)).item()) for g in prompt]
+        needs += [1 / max(gains)] if gains else []
+    return max(needs, default=np.inf)
 
 
 def _filters(plant: System, tf: ArrayLike | None) -> Array:

@@ -134,8 +134,8 @@ def from_rows(rows: list[Row]) -> Table:
     if usual is None:
         raise ValueError("no table was found: it needs rows with two or more numbers")
     first = next(k for k, (_, cells) in enumerate(rows) if set(usual) <= set(values(cells)))
-    # A row above that begins like the data is data too, so that a bad cell in it is reported.
-    while first and usual[0] in values(rows[first - 1][1]) and len(rows[first - 1][1]) > 1:
+    # A row above that looks like the data is data too, so that a bad cell in it is reported.
+    while first and _resembles(rows[first - 1][1], usual):
         first -= 1
     if (
         [str(cell) for cell in rows[first][1] if cell != ""] == list(map(str, range(len(usual))))
@@ -164,6 +164,11 @@ def from_rows(rows: list[Row]) -> Table:
     columns = _Columns([cells for _, cells in data])
     header += [""] * (width - len(header))
     return Table(header, columns, [number for number, _ in data], units, others, notes)
+
+
+def _resembles(cells: list[Any], usual: tuple[int, ...]) -> bool:
+    found = [k for k in usual if k < len(cells) and is_value(cells[k])]
+    return len(cells) > 1 and (usual[0] in found or len(found) >= max(2, len(usual) / 2))
 
 
 class _Columns:

@@ -1,0 +1,91 @@
+"""The code of the README, the docs, the docstrings, the examples and the notebook all runs."""
+
+import doctest
+import importlib
+import pkgutil
+import re
+import runpy
+import shlex
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import bdsim_mimo as bm
+from bdsim_mimo import _cli
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+MODULES = [
+    m.name for m in pkgutil.walk_packages(bm.__path__, "bdsim_mimo.") if "__main__" not in m.name
+]
+
+
+@pytest.fixture(autouse=True)
+def scratch(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("BDSIM_NO_GRAPHICS", "1")
+
+
+def blocks(page, language):
+    return re.findall(
+        rf"^```{language}\n(.*?)^```", page.read_text("utf-8"), re.DOTALL | re.MULTILINE
+    )
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_page(page):
+    for text in blocks(page, "toml"):
+        Path("plant.toml").write_text(text)
+        assert bm.load("plant.toml")
+    exec(compile("\n".join(blocks(page, "python")), page.name, "exec"), {})
+    for line in "".join(blocks(page, "sh")).splitlines():
+        if line.startswith("bdsim-mimo "):
+            _cli._parser().parse_args(shlex.split(line, comments=True)[1:])
+    text = page.read_text("utf-8")
+    for target in re.findall(r"\]\(([^)#:]+)[)#]", text):
+        assert (page.parent / target).exists(), target
+    for name in re.findall(r"\bbm\.(\w+)", text):
+        assert name in bm.__all__
+
+
+def test_every_public_name_is_documented():
+    manual = "".join(page.read_text("utf-8") for page in PAGES)
+    names = [*bm.__all__, *bm.plots.__all__, *bm.devices.__all__, *bm.plants.__all__]
+    assert [name for name in names if not re.search(rf"[`.]{name}\b", manual)] == []
+
+
+def test_docstrings():
+    results = [
+        doctest.testmod(importlib.import_module(name), extraglobs={"bm": bm, "np": np})
+        for name in ["bdsim_mimo", *MODULES]
+    ]
+    assert sum(result.attempted for result in results) > 60
+    assert not any(result.failed for result in results)
+
+
+@pytest.mark.filterwarnings("ignore:.*late")
+@pytest.mark.parametrize("path", sorted((ROOT / "examples").glob("[!_]*.py")), ids=lambda p: p.name)
+def test_example(path, monkeypatch, capsys):
+    shown = []
+    monkeypatch.syspath_prepend(path.parent)
+    if path.name != "wood_berry.py":  # saving every figure takes longer than the examples do
+        monkeypatch.setattr("_figures.show", shown.append)
+    runpy.run_path(str(path), run_name="__main__")
+    assert capsys.readouterr().out
+    assert shown or Path("wood_berry.png").exists() or path.name == "virtual_rig.py"
+
+
+def test_notebook():
+    import nbclient
+    import nbformat
+
+    notebook = nbformat.read(ROOT / "examples" / "tour.ipynb", 4)
+    nbclient.NotebookClient(notebook, timeout=120).execute()
+    kinds = {
+        kind
+        for cell in notebook.cells
+        for out in cell.get("outputs", [])
+        for kind in out.get("data", {})
+    }
+    assert {"text/latex", "text/html", "image/png"} <= kinds
