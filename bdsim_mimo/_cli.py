@@ -182,9 +182,7 @@ def _tune(arguments: argparse.Namespace) -> None:
         _print_json(_tuning_json(plant, table, best) | {"warnings": doubts})
     else:
         print(plant, "", *_report.interaction_lines(plant), "", table, "", sep="\n")
-        why = "" if arguments.method else ", the least IAE among the robust designs"
         print(
-            f"Recommended: {best.name}{why}",
             best.design,
             *(f"Warning: {w}" for w in doubts),
             sep="\n",

@@ -182,6 +182,36 @@ def test_sampled_blocks_add_no_lag_and_ignore_other_clocks():
     assert_array_equal(run(bd, [second], T=4)[1], u)
 
 
+@pytest.mark.parametrize("kind", ["static", "simplified", "inverted"])
+@pytest.mark.parametrize("name", ["wood_berry", "isp"])
+@pytest.mark.parametrize("stuck", [0, 1])
+def test_the_other_loop_reaches_its_set_point_while_one_is_in_manual(name, kind, stuck):
+    G, free = plant(name), 1 - stuck
+    manual = [0.0 if j == stuck else None for j in range(2)]
+    T = {"wood_berry": 250, "isp": 25}[name]
+    _, y, u = run_loop(
+        G, bm.decoupled(G, kind), np.eye(2)[free], {"manual": manual}, T=T, rtol=1e-4
+    )
+    assert not u[:, stuck].any()
+    assert y[-1, free] == pytest.approx(1, abs=0.01)
+
+
+def test_a_full_matrix_with_no_pairing_stays_bounded_at_a_limit():
+    G = bm.fopdt([[1, 1, -0.1], [0.1, 2, -1], [-2, -3, 1]], 5, 1)
+    t, _, u = run_loop(
+        G, bm.davison(G), [1, 0, 0], {"manual": [0.0, None, None]}, T=300, dt=10, rtol=1e-4
+    )
+    assert_allclose(u[-1], at(t, u, 250), atol=1e-2)
+
+
+def test_a_designs_settings_survive_in_the_pid_block():
+    pid = diagram().PROCESSPID(bm.Controller(2, 0.2, b=0.25))
+    pid.set_param("kc", 1.5)
+    assert (pid.kc, pid.ti, pid.b) == (1.5, 10, 0.25)
+    with pytest.raises(ValueError, match=r"outside the limits.*\(low, high\)"):
+        diagram().CONTROLLER(bm.blt(WB), limits=[(0, 50), (10, 80)], u0=[40, 55])
+
+
 def test_a_long_sample_time_warns():
     bd = diagram()
     with pytest.warns(RuntimeWarning, match="sample time 3 is too long"):

@@ -90,7 +90,7 @@ def test_pid_within_a_noise_limit():
 def test_every_listed_plant_meets_the_limits():
     other = 1.3 * bm.delay(0.5) * WB
     assert dense_peaks(other, bm.optimize(WB, ms=2, mt=1.6))[0] > 2
-    design = bm.optimize(WB, ms=2, mt=1.6, plants=[other])
+    design = bm.optimize(WB, ms=2, mt=1.6, plants=other)
     assert all((dense_peaks(G, design)[:2] <= [2, 1.6]).all() for G in (WB, other))
 
 
@@ -115,6 +115,36 @@ def test_works_where_every_rule_refuses(G, structure):
     design = bm.optimize(G, structure, ms=2.5, mt=2.5, noise_gain=30)
     assert rightmost_pole(G, design) < 0
     assert (dense_peaks(G, design) <= [2.5, 2.5, 30]).all()
+
+
+LAGGING = bm.tf(1, [10, 3, -1], 1)
+
+
+@pytest.mark.parametrize(
+    ("G", "form"),
+    [
+        (LAGGING, "pi"),
+        (LAGGING, "pid"),
+        (bm.tf(1, [5, -1], 3), "pi"),
+        (bm.delay(0.1) / bm.s**2, "pid"),
+    ],
+)
+def test_finds_its_own_start_on_plants_that_are_hard_to_stabilize(G, form):
+    assert rightmost_pole(G, bm.optimize(G, form=form)) < 0
+
+
+def test_the_horizon_follows_a_slow_loop():
+    level = bm.tf(0.02, [1, 0], 1)
+    design = bm.simc(level, tau_c=10)
+    total = iae(level, design, 5000).sum()
+    assert bm.compare(level, design)[0].iae == pytest.approx(total, rel=0.01)
+    assert bm.mismatch(level, design, cases=1).nominal_iae == pytest.approx(total, rel=0.01)
+
+
+def test_a_table_with_no_robust_row_says_so():
+    column = bm.fopdt([[0.878, -0.864], [1.082, -1.096]], 75, 1)
+    assert "not robust" in repr(bm.compare(column, [bm.lee(column)]))
+    assert "not robust" not in repr(bm.compare(WB, [bm.lee(WB)]))
 
 
 def test_impossible_limits_report_the_best_reached():

@@ -230,6 +230,19 @@ def test_bad_requests(arguments, message):
         bm.simulate(WB, PI, **arguments)
 
 
+def test_an_endless_oscillation_is_refused_early():
+    with pytest.raises(ValueError, match=r"^\d,\d+ steps reached only"):
+        bm.step_response(1 / (bm.s**2 + 1), 1e9)
+
+
+def test_a_ramp_has_no_overshoot():
+    t = np.linspace(0, 30, 101)
+    run = bm.simulate(
+        bm.fopdt(1, 2, 0.3), bm.Controller(1, 1), 60, bm.Signal(t, np.sin(t / 20), "linear")
+    )
+    assert np.isnan(run.overshoot).all()
+
+
 def test_mismatch_is_seeded_and_the_same_in_a_process_pool():
     K, options = (
         bm.Controller(2.2 * KC, 3 * KC / TI),

@@ -151,6 +151,14 @@ def test_each_margin_is_where_stability_ends(G, K):
                 assert bm.is_stable(G * altered, K) is stable
 
 
+@pytest.mark.parametrize("k", [0.1, 0.2, 0.4, 1.0])
+def test_a_crossover_on_a_round_frequency_is_found(k):
+    found = bm.margins(bm.fopdt(2, 10, 1), bm.Controller(5 * k, k / 2))  # L = k exp(-s) / s
+    assert_allclose(
+        [found.phase[0], found.delay[0]], [90 - np.degrees(k), np.pi / 2 / k - 1], rtol=1e-7
+    )
+
+
 def test_integrity_finds_the_loop_that_needs_the_other():
     G = bm.fopdt([[1, 2], [2, 1]], [[1, 10], [10, 1]], 0.1)  # relative gain -1/3
     K = bm.Controller([1, 0], [1, -0.005])

@@ -100,6 +100,14 @@ class Loop:
             self.slowest /= 300
         return False
 
+    @property
+    def surely_stable(self) -> bool:
+        """For a search, in which a loop that cannot be decided is just another one to pass over."""
+        try:
+            return self.stable
+        except Undecidable:
+            return False
+
     def _closed_poles(self) -> float:
         """For a loop whose gain stays above one at high frequency."""
         controller = self.controller

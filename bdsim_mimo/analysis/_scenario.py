@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
+from functools import partial
+
 import numpy as np
 
 from ..models._solver import respond_to_each
@@ -9,11 +12,22 @@ from ..models._values import Array, positive_number
 from ..models.signal import Signal
 from ..models.system import System
 from ._loop import Loop
-from .simulation import Response, closed_loop, rounded_up, time_scale
+from .simulation import Response, closed_loop, rounded_up, settled, time_scale
 
 
-def standard_horizon(plant: System, t: float | None) -> float:
-    return rounded_up(10 * time_scale(plant)) if t is None else positive_number("t", t)
+def standard_horizon(plant: System, loops: Iterable[Loop], t: float | None) -> float:
+    """`t`, or else long enough for the plant and for each of these stable loops to settle."""
+    if t is not None:
+        return positive_number("t", t)
+    horizon = 10 * time_scale(plant)
+    for closed in map(closed_loop, loops):
+        # Uneven sizes, so that no slow mode cancels; one run for the set points, one for the loads.
+        sizes = np.sqrt(np.arange(2.0, 2 + closed.shape[1]))
+        first = np.arange(len(sizes)) < plant.shape[0]
+        steps = [[Signal([0], [sizes * chosen])] for chosen in (first, ~first)]
+        run = partial(respond_to_each, closed, steps, tolerance=1e-4)
+        horizon = max(horizon, settled(run, horizon, 0.0))
+    return rounded_up(horizon)
 
 
 def unit_steps(loop: Loop, t: Array, tolerance: float) -> tuple[list[Response], list[Response]]:

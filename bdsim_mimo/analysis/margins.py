@@ -92,11 +92,11 @@ def margins(G: Any, controller: Any) -> Margins:
 
 
 def _crossings(omega: Array, values: Array, function: Callable[[Array], Array]) -> Array:
-    where = np.flatnonzero(np.sign(values[1:]) * np.sign(values[:-1]) < 0)
-    low, high, sign = omega[where], omega[where + 1], np.sign(values[where])
+    where = np.flatnonzero(np.diff(values > 0))  # round settings put a crossing on a grid point
+    low, high, positive = omega[where], omega[where + 1], values[where] > 0
     for _ in range(30 if len(where) else 0):
         middle = (low + high) / 2
-        before = np.sign(function(middle)) == sign
+        before = (function(middle) > 0) == positive
         low, high = np.where(before, middle, low), np.where(before, high, middle)
     return (low + high) / 2
 
@@ -126,7 +126,9 @@ class Integrity:
 def integrity(G: Any, controller: Any) -> Integrity:
     """Whether the loop stays stable with each set of plant inputs held in manual.
 
-    The controller keeps its settings, and is not told. All 2^m sets are tested, for m up to 12.
+    The controller keeps its settings and is not told, as with a stuck valve. (The blocks' own
+    `manual` does tell a full-matrix controller, which may then be stable where this is not.) All
+    2^m sets are tested, for m up to 12.
 
     >>> G = bm.plants.wood_berry()
     >>> bm.integrity(G, bm.blt(G))

@@ -82,7 +82,8 @@ def mismatch(
     Each element's gain, lags and delay are multiplied by independent factors, uniform within
     1 +- `gain`, `lag` and `delay` (0.2 each by default). If `G` is the result of `bm.identify`,
     the cases are drawn from the fit's uncertainty instead, and those three default to 0. `t` is
-    the horizon. Any `concurrent.futures` executor gives the same result as none.
+    the horizon; by default the nominal loop settles within it.
+    Any `concurrent.futures` executor gives the same result as none.
 
     >>> G = bm.plants.wood_berry()
     >>> bm.mismatch(G, bm.blt(G), cases=10).stable_share
@@ -101,8 +102,9 @@ def mismatch(
         raise ValueError(f"gain, lag and delay are fractions from 0 to below 1; got {given}")
     if not isinstance(cases, int | np.integer) or not 1 <= cases <= _MOST_CASES:
         raise ValueError(f"cases must be a whole number from 1 to {_MOST_CASES:,}, not {cases!r}")
-    law = Loop(plant, controller).controller
-    times = standard_horizon(plant, t) * np.linspace(0, 1, 401) ** 2  # dense where things move
+    loop = Loop(plant, controller)
+    law, horizon = loop.controller, standard_horizon(plant, [loop] * loop.stable, t)
+    times = horizon * np.linspace(0, 1, 401) ** 2  # dense where things move
     (nominal_iae,), nominal, _ = _run_batch([plant], law, times)
     plants = variations(G, errors, cases, seed)
     batches = [plants[k : k + _BATCH] for k in range(0, cases, _BATCH)]

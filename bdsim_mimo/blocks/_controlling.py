@@ -23,6 +23,8 @@ class Controlling(Shared):
 
     _law: Law
     _mode: Mode
+    _origin: Any = None
+    """The one-loop design whose settings a PID block was given."""
 
     def _controller(self, parameters: dict[str, Any]) -> Controller:
         raise NotImplementedError
@@ -31,10 +33,16 @@ class Controlling(Shared):
         bias = "bias" if "bias" in parameters else "u0"
         options = (parameters[name] for name in ("limits", bias, "y0", "tt", "manual"))
         limits, u0, y0, tt, manual = options
-        return Law(self._controller(parameters), limits, u0, y0, tt, manual, bias)
+        law = Law(self._controller(parameters), limits, u0, y0, tt, manual, bias)
+        design = parameters.get("design")
+        if (plant := getattr(getattr(design, "design", design), "plant", None)) is not None:
+            gains = plant.dcgain()
+            law.plant_gains = gains if np.isfinite(gains).all() else None
+        return law
 
     def _adopt_law(self, law: Law) -> None:
-        self._law, self._time_unit = law, law.K.time_unit
+        self._law = law
+        self._time_unit = getattr(self._origin, "controller", self._origin or law.K).time_unit
         self._widths, self._blank = (law.n, law.n), [np.zeros(law.m)]
 
     def _rig_channels(self) -> tuple[Any, slice] | None:
@@ -199,7 +207,7 @@ class SampledControllerBlock(Controlling, TickingBlock):
 
     def _configure(self, **parameters: Any) -> None:
         law, T = self._new_law(parameters), self._period
-        _warn_if_slow(law.K, parameters.get("design", parameters.get("kc")), T)
+        _warn_if_slow(law.K, parameters.get("design", self._origin), T)
         self._adopt_law(law)
         with np.errstate(divide="ignore"):
             self._memory = np.exp(-T / law.K.tf)
@@ -269,6 +277,7 @@ class SampledControllerBlock(Controlling, TickingBlock):
 
 
 def _warn_if_slow(K: Controller, design: Any, period: float) -> None:
+    design = getattr(design, "design", design)  # a comparison's row
     if hasattr(design, "robustness"):
         # Holding the output delays it by half a period; this allows 10 degrees at crossover.
         longest = 2 * np.radians(10) / max(design.robustness.crossover, 1e-300)

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..models._values import Array, limit_pair, real_number, real_vector
 from ..models.controller import Controller
+from ._windup import unwinding
 
 
 class Law:
@@ -20,6 +21,12 @@ class Law:
         self.K, (self.m, self.n) = K, K.shape
         self.low, self.high = limit_pair("limits", limits, self.m)
         self.u0 = None if u0 is None else real_vector(bias_name, u0, self.m)
+        if self.u0 is not None and ((self.u0 < self.low) | (self.u0 > self.high)).any():
+            raise ValueError(
+                f"{bias_name} is {self.u0}, outside the limits {self.low} to {self.high}; "
+                "their form is (low, high), each one number or one per output"
+            )
+        self.plant_gains: Array | None = None
         self.y0 = None if y0 is None else real_vector("y0", y0, self.n)
         self.decoupler = None if K.decoupler is None else K.decoupler.realize()
         self.steady = np.eye(self.m) if K.decoupler is None else K.decoupler.dcgain()
@@ -56,21 +63,14 @@ class Law:
         return self.K.kp @ (self.K.b * (r - y0) - (y - y0))
 
     def tracking(self, fastest: float, sample_time: float = 0.0) -> Array:
-        """W in the back-calculation `d(integral)/dt = Ki e + W (limited u - u)`.
-
-        For single loops W is 1 / Tt. For a full matrix, unwinding only the limited input can leave
-        the others in positive feedback. W follows `Ki Ki^T` instead, so that the free inputs
-        settle where a weighted sum of the squared errors is least.
-        """
+        """W in the back-calculation `d(integral)/dt = Ki e + W (actual u - wanted u)`."""
         kp, ki = self.steady @ self.K.kp, self.steady @ self.K.ki
-        strength = np.linalg.norm(ki, axis=1)
-        active = strength > 0
-        strength[~active] = 1.0
-        shape = ki @ ki.T / strength**2
-        coupled = np.count_nonzero(shape) > active.sum()
+        shape = unwinding(ki, self.K.ki, self.plant_gains)
         times = self.tt
         if times is None:
-            times = np.linalg.norm(kp, axis=1) / strength / (5 if coupled else 1)
+            coupled = np.count_nonzero(shape) > np.count_nonzero(np.diag(shape))
+            strength = np.linalg.norm(ki, axis=1) * (5 if coupled else 1)
+            times = np.linalg.norm(kp, axis=1) / np.where(strength, strength, 1.0)
             times = np.where(times > 0, times, fastest)
         spread = np.abs(np.linalg.eigvals(shape)).max()
         return shape / np.maximum(times, sample_time * spread)
@@ -100,12 +100,7 @@ class Mode:
 
 
 def pid_controller(kc: Any, ti: Any, td: Any, tf: Any, b: Any, c: Any) -> Controller:
-    """Independent loops from settings in the standard form, or from a one-loop design."""
-    given = getattr(kc, "controller", kc)
-    if isinstance(given, Controller):
-        if ti is not None or td is not None or given.shape != (1, 1):
-            raise ValueError("a design must be for one loop and takes no ti or td; see CONTROLLER")
-        return given.replace(b=b, c=c, **({} if tf is None else {"tf": tf}))
+    """Independent loops from settings in the standard form."""
     size = max(np.size(value) for value in (kc, ti, td, tf, b, c))
 
     def loops(name: str, value: Any, infinite: bool = False) -> Array:

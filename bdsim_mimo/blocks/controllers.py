@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from ..models.controller import Controller as Gains
@@ -101,7 +102,7 @@ class ProcessPID(ControllerBlock):
     :param td: derivative time; None for none
     :param limits: (low, high)
     :param tf: derivative filter time; by default td / 10
-    :param b: set-point weight of the proportional term
+    :param b: set-point weight of the proportional term; by default 1, or the design's
     :param c: set-point weight of the derivative term; 0 puts it on the measurement
     :param bias: the output at zero error; by default a DAQ's present output, or else 0
     :param y0: the measurement at the operating point, about which set-point weights act
@@ -120,7 +121,7 @@ class ProcessPID(ControllerBlock):
         limits: Any = None,
         *,
         tf: ArrayLike | None = None,
-        b: ArrayLike = 1.0,
+        b: ArrayLike | None = None,
         c: ArrayLike = 0.0,
         bias: ArrayLike | None = None,
         y0: ArrayLike | None = None,
@@ -130,7 +131,7 @@ class ProcessPID(ControllerBlock):
     ) -> None:
         settings = {"kc": kc, "ti": ti, "td": td, "tf": tf, "b": b, "c": c}
         options = {"limits": limits, "bias": bias, "y0": y0, "tt": tt, "manual": manual}
-        self._setup(_all_used(settings | options), blockargs)
+        self._setup(_pid_settings(self, settings | options), blockargs)
 
     def _controller(self, parameters: dict[str, Any]) -> Gains:
         return _pid(parameters)
@@ -194,7 +195,7 @@ class ProcessPID_S(SampledControllerBlock):
         limits: Any = None,
         *,
         tf: ArrayLike | None = None,
-        b: ArrayLike = 1.0,
+        b: ArrayLike | None = None,
         c: ArrayLike = 0.0,
         bias: ArrayLike | None = None,
         y0: ArrayLike | None = None,
@@ -205,7 +206,7 @@ class ProcessPID_S(SampledControllerBlock):
     ) -> None:
         settings = {"kc": kc, "ti": ti, "td": td, "tf": tf, "b": b, "c": c, "bumpless": bumpless}
         options = {"limits": limits, "bias": bias, "y0": y0, "tt": tt, "manual": manual}
-        self._setup(clock, _all_used(settings | options), blockargs)
+        self._setup(clock, _pid_settings(self, settings | options), blockargs)
 
     def _controller(self, parameters: dict[str, Any]) -> Gains:
         return _pid(parameters)
@@ -215,13 +216,26 @@ def _pid(parameters: dict[str, Any]) -> Gains:
     return pid_controller(*(parameters[name] for name in ("kc", "ti", "td", "tf", "b", "c")))
 
 
-def _all_used(parameters: dict[str, Any]) -> dict[str, Any]:
-    K = _pid(parameters)
-    numbers = not hasattr(parameters["kc"], "controller") and not isinstance(
-        parameters["kc"], Gains
+def _pid_settings(block: Any, parameters: dict[str, Any]) -> dict[str, Any]:
+    """Spell a design out as kc, ti and td, so that each can be changed alone afterwards."""
+    given = parameters["kc"]
+    if not isinstance(K := getattr(given, "controller", given), Gains):
+        if parameters["td"] is None and (parameters["tf"] is not None or np.any(parameters["c"])):
+            raise ValueError("tf and c shape the derivative term, so they need td")
+        if parameters["ti"] is None and parameters["tt"] is not None:
+            raise ValueError("tt unwinds the integral term, so it needs ti")
+        return parameters | ({"b": 1.0} if parameters["b"] is None else {})
+    if parameters["ti"] is not None or parameters["td"] is not None:
+        raise ValueError("a design brings its own ti and td")
+    if K.shape != (1, 1) or K.decoupler is not None or not K.kp.item():
+        raise ValueError("this is not one loop with a proportional gain: use CONTROLLER")
+    block._origin, (kp, ki, kd) = given, (gain.item() for gain in (K.kp, K.ki, K.kd))
+    own = {
+        "ti": kp / ki if ki else None,
+        "td": kd / kp or None,
+        "tf": K.tf.item() if kd else None,
+        "b": K.b.item(),
+    }
+    return (
+        parameters | {"kc": kp} | {name: v for name, v in own.items() if parameters[name] is None}
     )
-    if numbers and parameters["td"] is None and (parameters["tf"] is not None or K.c.any()):
-        raise ValueError("tf and c shape the derivative term, so they need td")
-    if numbers and parameters["ti"] is None and parameters["tt"] is not None:
-        raise ValueError("tt unwinds the integral term, so it needs ti")
-    return parameters

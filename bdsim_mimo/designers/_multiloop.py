@@ -10,7 +10,6 @@ from scipy.optimize import brentq
 
 from ..analysis._contour import spectral_radius
 from ..analysis._elements import as_matrix, require_stable
-from ..analysis._errors import Undecidable
 from ..analysis._loop import Loop
 from ..analysis.interaction import checked_pairing, relative, square, steady_gains
 from ..analysis.pairing import NO_PAIRING, workable
@@ -113,10 +112,8 @@ def slowest_needed(
     def margin(factor: float) -> float:
         if factor not in seen:
             loop = Loop(plant, build(factor))
-            try:
-                seen[factor] = 1 / loop.peak(measure, *loop.frequencies())[0] if loop.stable else 0
-            except Undecidable:
-                seen[factor] = 0.0
+            peak = loop.peak(measure, *loop.frequencies())[0] if loop.surely_stable else np.inf
+            seen[factor] = 1 / peak
         return seen[factor]
 
     def wanted(factor: float) -> float:

@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 from scipy.optimize import brentq
 
-from ..analysis._errors import Undecidable
 from ..analysis._loop import Loop
 from ..analysis.robustness import closed_modulus, decibels
 from ..models._values import one_of, positive_number
@@ -98,10 +97,7 @@ def _detuned(
     def room(factor: float) -> float:
         """Positive below the target. Instability continues the fall, and so hides false roots."""
         loop = Loop(plant, scaled(factor))
-        try:
-            peak = loop.peak(closed_modulus, *loop.frequencies())[0] if loop.stable else np.inf
-        except Undecidable:
-            peak = np.inf
+        peak = loop.peak(closed_modulus, *loop.frequencies())[0] if loop.surely_stable else np.inf
         return 1 / peak - 10 ** (-goal / 20)
 
     for slow, fast in pairwise(_FACTORS):

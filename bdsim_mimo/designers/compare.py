@@ -4,21 +4,19 @@ from __future__ import annotations
 
 import html
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from ..analysis._errors import Undecidable
 from ..analysis._loop import Loop, as_plant, product
 from ..analysis._scenario import standard_horizon, unit_steps
 from ..analysis.mismatch import variations
 from ..analysis.robustness import peak_s
 from ..analysis.simulation import Response, rounded_up, simulate
 from ..models import _text
-from ..models.controller import as_controller
+from ..models.controller import Controller, as_controller
 from ..models.system import System
 from ..models.transfer import TransferMatrix
 from .blt import blt, blt_centralized
@@ -172,7 +170,17 @@ class Comparison:
         horizon = f"{self.horizon:g} {self.plant.time_unit or ''}".strip()
         scenario = f"A unit step in each set point and each load, each run to t = {horizon}."
         varied = "Stable % and varied Ms: 40 plants with gains, lags and delays up to 20 % out."
-        return [scenario, varied, *(f"Refused {name}: {why}" for name, why in self.refused.items())]
+        lines = [
+            scenario,
+            varied,
+            *(f"Refused {name}: {why}" for name, why in self.refused.items()),
+        ]
+        if self.rows:
+            best = self.recommended
+            lines.append(f"Recommended: {best.name}, the least IAE among the most robust.")
+            if best.stable_share not in (None, 1) or best.design.robustness.ms > 2:
+                lines.append("Caution: even that design is not robust; see its Ms and stable %.")
+        return lines
 
     def __repr__(self) -> str:
         return "\n".join([_text.table(self._table()), *self._footer()])
@@ -193,7 +201,7 @@ def compare(
     """Run every method with its defaults, or the given `designs`, and rank them by total IAE.
 
     Each gets a unit step in each set point and a unit load at each input, one at a time, up to
-    the horizon `t` (by default about ten times the slowest lag plus the longest delay).
+    the horizon `t` (by default, long enough for the slowest design to settle).
     `designs` is a list, or a mapping from names, of designs or controllers; each is checked
     afresh on `G`. `optimize=False` leaves out `bm.optimize`, which takes most of the time.
     If `G` is the result of `bm.identify`, its uncertainty adds to the errors behind `stable_share`.
@@ -209,18 +217,19 @@ def compare(
 
     plant = as_plant(G.model if hasattr(G, "sample") else G)
     varied = variations(G, np.full(3, 0.2), 40, 0) if isinstance(plant, TransferMatrix) else []
-    times = np.linspace(0, standard_horizon(plant, t), 201)
     jobs: dict[str, Callable[[Any], Design]] = dict(METHODS if optimize else RULES)
     if designs is not None:
         jobs = {name: partial(_recheck, given, name) for name, given in _named(designs).items()}
-    rows, refused = [], {}
+    made, rows, refused = {}, [], {}
     for name, method in tqdm(jobs.items(), disable=not progress, desc="comparing", leave=False):
         try:
-            design = method(plant)
+            made[name] = method(plant)
         except DesignError as error:
             refused[name] = str(error)
-            continue
-        setpoints, loads = unit_steps(Loop(plant, design), times, 1e-6)
+    loops = {name: Loop(plant, design) for name, design in made.items()}
+    times = np.linspace(0, standard_horizon(plant, loops.values(), t), 201)
+    for name, design in made.items():
+        setpoints, loads = unit_steps(loops[name], times, 1e-6)
         runs = setpoints + loads
         errors = [np.abs(run.setpoint - run.y) for run in runs]
         rows.append(
@@ -245,9 +254,8 @@ def _under_variation(plants: list[TransferMatrix], design: Design) -> dict[str, 
     s = s[:: 1 + len(s) // 400]
     K, peaks = design.controller(s), []
     for plant in plants:
-        with suppress(Undecidable):
-            if Loop(plant, design).stable:
-                peaks.append(peak_s(product([plant(s), K])).max())
+        if Loop(plant, design).surely_stable:
+            peaks.append(peak_s(product([plant(s), K])).max())
     varied_ms = float(np.percentile(peaks, 80)) if peaks else np.inf
     return {"stable_share": len(peaks) / len(plants), "varied_ms": varied_ms}
 
@@ -255,6 +263,8 @@ def _under_variation(plants: list[TransferMatrix], design: Design) -> dict[str, 
 def _named(designs: Mapping[str, Any] | Sequence[Any]) -> Mapping[str, Any]:
     if isinstance(designs, Mapping):
         return designs
+    if hasattr(designs, "controller") or isinstance(designs, Controller):
+        designs = [designs]
     names = [getattr(design, "method", "controller") for design in designs]
     return {
         name if names.count(name) == 1 else f"{name} {names[: k + 1].count(name)}": design

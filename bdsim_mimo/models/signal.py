@@ -88,5 +88,7 @@ def segments(signals: Sequence[Signal]) -> tuple[Array, Array, Array, Array]:
     jumps = np.stack([values, slopes], axis=-1)
     jumps[1:, :, 0] -= values[:-1] + slopes[:-1] * np.diff(times)[:, None]
     jumps[1:, :, 1] -= slopes[:-1]
+    # Along a line, rounding would pass for tiny steps.
+    jumps[:, :, 0] *= np.abs(jumps[:, :, 0]) > 1e-14 * np.abs(values).max(axis=0)
     keep = jumps.any(axis=(1, 2)) | (times == 0)
     return times[keep], values[keep], slopes[keep], jumps[keep]

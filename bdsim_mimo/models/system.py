@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NoReturn
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -116,6 +116,10 @@ class System(Immutable):
 
     def __getitem__(self, key: Any) -> Any:
         raise NotImplementedError
+
+    def __iter__(self) -> NoReturn:
+        # Python would otherwise iterate through __getitem__, and silently find nothing.
+        raise TypeError("a system is not a list: index it as G[i, j], or wrap it as [G]")
 
     def __add__(self, other: Any) -> Any:
         return _algebra().add(self, other)

@@ -38,7 +38,7 @@ class TransferMatrix(System):
             elements = elements._rows
         try:
             given = [list(row) for row in elements]
-        except (TypeError, IndexError):
+        except TypeError:
             raise ValueError("elements must be a list of rows, such as [[g11, g12]]") from None
         widths = [len(row) for row in given]
         if len(set(widths)) != 1 or not widths[0]:

@@ -24,6 +24,7 @@ from .search import Search
 from .starts import from_rules, from_scratch
 
 _DEFAULT_LIMITS = (1.8, 1.5)
+_MOST_GUESSES = 24
 
 
 @designer
@@ -73,7 +74,7 @@ def optimize(
         raise ValueError("pairing is for structure='decentralized', and tf for form='pid'")
     if n > m:
         raise DesignError("the plant has more outputs than inputs, so no PI can hold them all")
-    models = [plant, *map(as_plant, plants)]
+    models = [plant, *map(as_plant, [plants] if isinstance(plants, System) else plants)]
     if any(model.shape != plant.shape for model in models):
         raise ValueError(f"every model in plants must have the shape of G, {plant.shape}")
     given = {"ms": ms, "mt": mt, "noise_gain": noise_gain}
@@ -138,14 +139,17 @@ def _candidates(search: Search, full: bool, pairing: Any, start: Any) -> list[_S
             guesses += from_rules(plant, best)
         points = [point for gains in guesses if (point := _slowed(search, gains))]
         if not any(search.excess(point) <= 1 for point in points):
-            scratch = from_scratch(plant, _mask(plant.shape, option))
-            points += [point for gains in scratch if (point := search.check(gains))]
+            scratch = from_scratch(plant, _mask(plant.shape, option), bool(search.tf.any()))
+            stable = [gains for gains in scratch if search.stabilizes(gains)]
+            spread = stable[:: 1 + len(stable) // _MOST_GUESSES]
+            points += [point for gains in spread if (point := search.check(gains))]
         found += [(point, option) for point in points]
     if not found:
         is_stable(plant, np.zeros(plant.shape[::-1]))  # a plant that cannot be tested says why
         raise DesignError(
             "no stable controller of this structure was found to start from: pass one as start"
-            + ("" if full else ", or try structure='centralized'")
+            + ("" if search.tf.any() else ", or try form='pid'")
+            + ("" if full or plant.shape[0] == 1 else ", or try structure='centralized'")
         )
     return found
 
@@ -188,7 +192,7 @@ def _best(
     else:
         names = ("Ms", "Mt", "noise gain")[: 2 + search.noise]
         wanted, reached = (
-            ", ".join(f"{name} = {value:.4g}" for name, value in zip(names, values))
+            ", ".join(f"{name} = {value:.6g}" for name, value in zip(names, values))
             for values in (search.limits, best.peaks)
         )
         raise DesignError(

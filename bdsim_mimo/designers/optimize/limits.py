@@ -7,7 +7,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...analysis._errors import Undecidable
 from ...analysis._loop import Loop, product
 from ...analysis.robustness import peak_s, peak_t, sensitivity, singular_values
 from ...models._values import Array
@@ -34,10 +33,7 @@ def check(plants: Sequence[System], gains: Array, tf: Array, noise: bool) -> Che
     peaks, grids, crossover = np.zeros(3), [], 0.0
     for plant in plants:
         loop = Loop(plant, controller)
-        try:
-            if not loop.stable:
-                return None
-        except Undecidable:
+        if not loop.surely_stable:
             return None
         omega, L = loop.frequencies()
         found = [loop.peak(measure, omega, L) for measure in (peak_s, peak_t)]

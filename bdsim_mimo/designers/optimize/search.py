@@ -10,7 +10,9 @@ from typing import Any
 import numpy as np
 from scipy.optimize import minimize
 
+from ...analysis._loop import Loop
 from ...models._values import Array
+from ...models.controller import Controller
 from ...models.system import System
 from .limits import Checked, GridLimits, check
 from .objective import TotalIae
@@ -37,6 +39,10 @@ class Search:
 
     def check(self, gains: Array) -> Checked | None:
         return check(self.plants, gains, self.tf, self.noise)
+
+    def stabilizes(self, gains: Array) -> bool:
+        controller = Controller(gains[0], gains[1], gains[2], self.tf)
+        return all(Loop(plant, controller).surely_stable for plant in self.plants)
 
     def excess(self, point: Checked) -> float:
         """At most one if the limits are met."""

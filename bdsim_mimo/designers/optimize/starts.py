@@ -37,7 +37,7 @@ def from_rules(plant: System, pairing: tuple[int, ...] | None) -> Iterator[Array
             yield np.array([K.kp, K.ki, K.kd])
 
 
-def from_scratch(plant: System, mask: Array) -> Iterator[Array]:
+def from_scratch(plant: System, mask: Array, derivative: bool) -> Iterator[Array]:
     """Guesses that need no rule; most are unstable, and the caller sorts them out."""
 
     def inverted(values: Array) -> Array:
@@ -48,10 +48,17 @@ def from_scratch(plant: System, mask: Array) -> Iterator[Array]:
     pace = time_scale(plant)
     # Aim each crossover at one frequency, which can stabilize integrating and unstable plants.
     rates = np.abs(np.append(plant._corners(), [1 / pace, *(1 / plant.realize().delays)]))
-    for omega in logspace(0.03 * rates.min(), 10 * rates.max(), 4):
+    for omega in logspace(0.03 * rates.min(), 10 * rates.max(), 7):
         with suppress(Unsuitable):
-            kp = inverted(plant(1j * omega)).imag
-            yield from (size * np.array([kp, kp * omega / 8, 0 * kp]) for size in (1, 2.5))
+            critical = -inverted(plant(1j * omega))  # this gain would leave no phase margin
+            for kp, slowness in (
+                (-critical.imag, 8),
+                (np.copysign(abs(critical), critical.real), 40),
+            ):
+                yield np.array([kp, kp * omega / slowness, 0 * kp])
+            for margin in (0.2, 0.6) if derivative else ():
+                wanted = critical * np.exp(1j * margin)
+                yield np.array([wanted.real, wanted.real * omega / 20, wanted.imag / omega])
     # Slow integral action holds a stable plant if G(0) Ki has its eigenvalues to the right.
     with suppress(Unsuitable):
         gains = steady_gains(plant)

@@ -134,11 +134,7 @@ class AdaptiveSteps:
             wanted = max(h * min(factor, 4.0), wanted if factor > 1 else 0.0, 8 * tiny)
 
             if count + 2 > len(knots):
-                if count > MOST_STEPS:
-                    raise ValueError(
-                        f"{MOST_STEPS:,} steps, which is the limit, reached only t = {t:g}: "
-                        "shorten the horizon or loosen the tolerance"
-                    )
+                self._require_progress(knots[:count])
                 knots, centres, stretch, history = (
                     np.concatenate([part, np.zeros_like(part[: len(part) // 2])])
                     for part in (knots, centres, stretch, history)
@@ -148,6 +144,16 @@ class AdaptiveSteps:
             x, t, count = table[-1, :states].copy(), end, count + 1
 
         return Piecewise(knots[:count].copy(), history[1:count, :n].transpose(0, 2, 1).copy())
+
+    def _require_progress(self, knots: Array) -> None:
+        """Give up at the limit, or early if the steps have stopped growing far short of it."""
+        count, middle, t = len(knots), knots[len(knots) // 2], knots[-1]
+        stalled = count > 5000 and t - middle < 1.2 * middle
+        if count > MOST_STEPS or (stalled and count * self.horizon / t > 50 * MOST_STEPS):
+            raise ValueError(
+                f"{count:,} steps reached only t = {t:g}, and the limit is {MOST_STEPS:,} steps: "
+                "shorten the horizon or loosen the tolerance"
+            )
 
     def _rung(self, h: float) -> float:
         """Steps longer than a delay come from a short ladder, so that their couplings recur."""
