@@ -152,12 +152,16 @@ def _plant(name: str) -> tuple[System, Identification | None]:
 def _check_targets(arguments: argparse.Namespace, sources: Sequence[str]) -> None:
     """Refuse before the long work, and never write over what is being read."""
     taken = {Path(source).resolve() for source in sources if Path(source).is_file()}
-    for target in filter(None, (arguments.save, arguments.report)):
+    for target, kind in ((arguments.save, ".toml"), (arguments.report, ".htm")):
+        if not target:
+            continue
         path = Path(target).resolve()
         if path in taken:
             raise ValueError(f"{target} is already in use by this command: choose another name")
         if path.is_dir() or not path.parent.is_dir():
             raise ValueError(f"cannot write {target}: it must be a file in a folder that exists")
+        if path.exists() and not path.suffix.lower().startswith(kind):
+            raise ValueError(f"{target} exists and is another kind of file: choose another name")
         taken.add(path)
 
 

@@ -106,6 +106,7 @@ def test_the_reports_script_rebuilds_the_design(G, method, monkeypatch):
         ("identify none.csv --inputs a --outputs b", "none.csv: No such file"),
         ("identify bad.csv --inputs u --outputs y", "row 3, column 'y'"),
         ("identify bad.csv --inputs u --outputs y --save bad.csv", "already in use"),
+        ("tune isp --save bad.csv", "another kind of file"),
         ("rig tanks --watchdog 1", "go together"),
     ],
 )

@@ -209,7 +209,7 @@ def test_a_designs_settings_survive_in_the_pid_block():
     pid.set_param("kc", 1.5)
     assert (pid.kc, pid.ti, pid.b) == (1.5, 10, 0.25)
     with pytest.raises(ValueError, match=r"outside the limits.*\(low, high\)"):
-        diagram().CONTROLLER(bm.blt(WB), limits=[(0, 50), (10, 80)], u0=[40, 55])
+        diagram().CONTROLLER(bm.blt(WB), limits=((0, 50), (10, 80)), u0=[40, 55])
 
 
 def test_a_long_sample_time_warns():

@@ -203,7 +203,8 @@ def test_a_second_interrupt_cannot_cut_the_safe_write_short():
 
 
 CHILD = """
-import sys, bdsim_mimo as bm
+import signal, sys, bdsim_mimo as bm
+signal.signal(signal.SIGHUP, signal.SIG_DFL)
 class Device:
     def open(self): pass
     def read(self): return [1.0]
@@ -218,7 +219,7 @@ sim.run(bd, T=30)
 """
 
 
-@pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGKILL])
+@pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGHUP, signal.SIGKILL])
 def test_a_real_signal_and_the_log(number, tmp_path):
     log = tmp_path / "run.csv"
     with subprocess.Popen(
@@ -227,7 +228,7 @@ def test_a_real_signal_and_the_log(number, tmp_path):
         assert [child.stdout.readline() for _ in range(4)] == ["wrote 1.0\n"] * 4
         child.send_signal(number)
         rest = child.stdout.read()
-    assert rest.endswith("wrote -7.0\nclosed\n") == (number == signal.SIGTERM)
+    assert rest.endswith("wrote -7.0\nclosed\n") == (number != signal.SIGKILL)
     assert log.read_text().splitlines()[:4] == [
         "time (s),y1,u1",
         "0.0,1.0,1.0",
@@ -242,6 +243,41 @@ def test_an_old_log_is_kept(tmp_path):
     with pytest.raises(FileExistsError):
         run(bd, [daq], T=1)
     assert (log.read_text(), device.calls) == ("precious", [])
+
+
+def test_a_refused_second_run_keeps_the_first_runs_data(tmp_path):
+    bd, daq = rig_loop(Journal(), log=tmp_path / "run.csv")
+    run(bd, [daq], T=2)
+    with pytest.raises(FileExistsError):
+        run(bd, [daq], T=2)
+    assert len(daq.data.t) == 3
+
+
+def test_ctrl_z_cannot_freeze_the_outputs():
+    previous = signal.signal(signal.SIGTSTP, lambda *_: None)  # so that a failure stops nothing
+    try:
+        bd, daq = rig_loop(Journal(lambda k: signal.raise_signal(signal.SIGTSTP)))
+        with pytest.warns(RuntimeWarning, match="Ctrl-Z"):
+            run(bd, [daq], T=1)
+    finally:
+        signal.signal(signal.SIGTSTP, previous)
+
+
+def test_a_scope_is_shown_and_redrawn_during_the_run(clock, monkeypatch):
+    from matplotlib.backends.backend_agg import FigureCanvasAgg
+
+    sim, events = bm.simulator(quiet=True, hold=False), []
+    bd, daq = rig_loop(Journal(), bd=sim.blockdiagram(), realtime=True)
+    scope = chain(daq, bd.SCOPE(vector=2))
+    bd.compile()
+    monkeypatch.setattr(FigureCanvasAgg, "required_interactive_framework", "headless")
+    monkeypatch.setattr("matplotlib.figure.Figure.show", lambda _: events.append("shown"))
+    monkeypatch.setattr(
+        FigureCanvasAgg, "flush_events", lambda _: events.append(len(scope.line[0].get_xdata()))
+    )
+    sim.run(bd, T=3)
+    assert events[0] == "shown"
+    assert {1, 2, 3} <= set(events)
 
 
 def test_scaling_limits_rates_and_heartbeat():
@@ -429,6 +465,8 @@ def test_the_simulated_tanks_match_the_block():
         (SimulatedRig(WB), {"safe": 0, "time_unit": "s"}, "time units differ"),
         (Journal(), {"safe": 0, "outputs": 0}, "no channel"),
         (Journal(), {"safe": 0, "output_scale": (0, 10)}, "gain must not be zero"),
+        (Journal(), {"safe": [0, 0], "limits": [(0, 10), (20, 100)]}, "one pair per channel"),
+        (Journal(), {"safe": [0, 0], "output_scale": [(10, 5), (20, 7)]}, "one pair per channel"),
         (Journal(), {"safe": [0, 0], "limits": (0, [1, 2, 3])}, "safe must be"),
     ],
 )

@@ -117,6 +117,16 @@ def test_modbus_types_tables_and_request_limits(plc):
         drive(plc.client(measurements=[0], outputs=[300], dtype="int16"), [1], [5])
 
 
+def test_a_run_that_could_not_end_safely_never_starts(plc):
+    device = plc.client(measurements=[4], outputs=[0], dtype="uint16")
+    with pytest.raises(DeviceError, match="could never be written"):
+        drive(device, [12], [0], output_scale=(16 / 27648, 4))
+    with pytest.raises(DeviceError, match="one more is needed for the heartbeat"):
+        drive(device, [12], [0], heartbeat=True)
+    with opened(device):
+        assert device.read_outputs() == [0]
+
+
 @needs_mbpoll
 def test_the_register_layout_agrees_with_mbpoll(plc):
     for order, flags in (("big", ["-B"]), ("little", [])):

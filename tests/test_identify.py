@@ -123,6 +123,14 @@ def test_a_record_that_is_not_at_rest_is_noticed():
     assert_allclose(fit.parameters["K"], K, rtol=0.02)
 
 
+def test_records_in_different_units_are_refused():
+    tests = [
+        {"t": [0, 1, 2], "Q": [0, 1, 1], f"T ({unit})": [0, 0, 1]} for unit in ("degC", "degF")
+    ]
+    with pytest.raises(ValueError, match="different units"):
+        bm.identify(tests, "Q", "T")
+
+
 def test_no_gain_is_invented():
     t, wide = np.arange(300.0), bm.hstack([G, G])
     a, b = steps(t).T
@@ -164,6 +172,8 @@ def test_the_step_test_logs_a_file_that_identify_reads(tmp_path):
     for fit in (bm.identify(test), bm.identify(log, *names.values())):
         assert_allclose(fit.model(0.2j), plant("wood_berry")(0.2j), rtol=1e-4)
         assert (fit.model.time_unit, fit.model.inputs) == ("min", ("reflux", "steam"))
+    part = bm.identify(test, ["reflux", "steam"], "top", time_unit="s")
+    assert_allclose(part.parameters["tau"], [[16.7 * 60, 21 * 60]], rtol=1e-4)
     study = bm.mismatch(fit, bm.blt(fit.model), cases=3)
     assert_allclose(study.iae, study.nominal_iae, rtol=2e-3)
     with pytest.raises(bm.devices.TripError):

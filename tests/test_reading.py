@@ -54,6 +54,11 @@ SAME = {
     "day first": text(";", time=stamped("%d.%m.%Y %H:%M:%S")),
     "month first": text(time=stamped("%m/%d/%y %I:%M:%S %p")),
     "month name": text(time=stamped("%d-%b-%Y %H:%M:%S")),
+    "packed date": text(time=stamped("%Y%m%d%H%M%S")),
+    "packed clock": text(time=lambda t: f"10{10 + t // 60:.0f}{t % 60:02.0f}"),
+    "stated mm:ss": text(
+        header=("Time (mm:ss)", "Valve", "Level"), time=lambda t: f"{t // 60:.0f}:{t % 60:02.0f}"
+    ),
     "across midnight": text(time=stamped("%H:%M:%S")),
     "date and time apart": text(
         header=("Date,Time", "Valve", "Level"), time=stamped("%Y-%m-%d,%H:%M:%S")
@@ -85,6 +90,39 @@ def test_no_header_names_and_units(tmp_path):
         write(tmp_path, SAME["titles, units and blanks"]), 1, 2, time_unit="min"
     )
     assert (record.t[2], record.labels["output_units"]) == (1, ["cm"])
+
+
+@pytest.mark.parametrize(
+    ("header", "seconds"),
+    [
+        ("Time (msec)", 1e-3),
+        ("millis", 1e-3),
+        ("Time [µs]", 1e-6),
+        ("Time (min.)", 60),
+        ("Time/min", 60),
+        ("Time in min", 60),
+        ("Runtime_min", 60),
+    ],
+)
+def test_time_units_are_converted(tmp_path, header, seconds):
+    path = write(tmp_path, text(header=(header, "Valve", "Level"), time=lambda t: str(t / seconds)))
+    check(bm.read_record(path, "Valve", "Level", time_unit="s"))
+
+
+def test_a_temperature_is_not_taken_for_the_time():
+    record = bm.read_record({"t": [0, 1, 2], "Q": [0, 1, 1], "T (degC)": [7, 8, 9]}, "Q", "T")
+    assert (record.y[:, 0].tolist(), record.labels["outputs"]) == ([7, 8, 9], ["T"])
+
+
+def test_time_is_never_relabelled_or_shortened(tmp_path):
+    with pytest.raises(ValueError, match="cannot be converted"):
+        bm.read_record(write(tmp_path, CLEAN.replace("Time", "Time (ticks)")), 1, 2, time_unit="s")
+    with pytest.raises(ValueError, match="row 3 is empty"):
+        bm.read_record(write(tmp_path, "Q,T\n0,1\n,\n1,2\n1,3"), "Q", "T", dt=5)
+    record = bm.read_record(
+        write(tmp_path, "Q,T\n0,1\n1,-9999.00\n1,3"), "Q", "T", dt=5, missing=[-9999]
+    )
+    assert_allclose([record.t, record.y[:, 0]], [[0, 5, 10], [1, np.nan, 3]])
 
 
 def test_workbooks_and_frames(tmp_path):
@@ -136,6 +174,7 @@ def test_missing_values_are_reported_and_never_zero(tmp_path):
         (text(time=lambda t: f"{t // 60:.0f}:{t % 60:02.0f}"), "hours:minutes"),
         (text(header=("Time", "Level", "Level")), "no column 'Valve'"),
         (text(header=("Valve", "Valve", "Level")), "all called"),
+        (text(header=("Scan", "Valve", "Level"), time=lambda t: f"{t / 30:g}"), "give dt"),
         ("", "no table"),
         (b"PK\x03\x04 broken", "not a readable"),
         (bytes(range(256)), "not a text file"),

@@ -196,6 +196,8 @@ class Host:
         for block in self.diagram.blocklist:
             figure = block.fig if block.isgraphics else None
             if figure is not None and figure.canvas.required_interactive_framework:
+                if t == 0:
+                    figure.show()  # bdsim leaves the window hidden until the run has ended
                 block.step(t, block.inport_values)
                 figure.canvas.draw_idle()
                 figure.canvas.flush_events()

@@ -19,21 +19,19 @@ class Pacer:
 
     def wait(self, t: float, idle: Callable[[], None] | None = None) -> float:
         """Sleep until model time `t`, and return how many seconds late that is."""
-        now = time.perf_counter()
         if self._origin is None:
             if idle is not None:  # learn what the spare-time job costs, before time counts
                 idle()
                 self._run_idle(idle)
-            self._origin = (now := time.perf_counter()) - t * self._scale
+            self._origin = time.perf_counter() - t * self._scale
         deadline = self._origin + t * self._scale
-        if idle is not None and now - self._idle_at > _REDRAW_EVERY:
-            if deadline - now > 1.5 * self._idle_cost:
+        self._idle_cost *= 0.9995  # one slow frame must not freeze the display for good
+        while (remaining := deadline - (now := time.perf_counter())) > 0:
+            due = now - self._idle_at > _REDRAW_EVERY
+            if idle is not None and due and remaining > 1.5 * self._idle_cost + 2 * _SPIN:
                 self._run_idle(idle)
-            else:
-                self._idle_cost *= 0.9995  # one slow frame must not freeze the display for good
-        while (remaining := deadline - time.perf_counter()) > 0:
-            if remaining > _SPIN:
-                time.sleep(remaining - _SPIN)
+            elif remaining > _SPIN:
+                time.sleep(min(remaining - _SPIN, _REDRAW_EVERY))
         self.lateness.append(-remaining)
         return -remaining
 

@@ -19,7 +19,14 @@ from numpy.typing import ArrayLike
 
 from ..models._labels import seconds_per
 from ..models._text import spreadsheet_text
-from ..models._values import Array, limit_pair, one_of, positive_number, real_vector
+from ..models._values import (
+    Array,
+    limit_pair,
+    one_of,
+    positive_number,
+    real_vector,
+    refuse_pairs_by_channel,
+)
 from ._pacing import Pacer
 from ._signals import exiting_cleanly, uninterrupted
 from .base import Device, DeviceError, OverrunError, SafeStateError, TripError, failing_as
@@ -119,6 +126,8 @@ class Session:
     """Call `open`, then `read` and `write` in turn, then `close` whatever has happened."""
 
     def __init__(self, wiring: Wiring, period: float, time_unit: str | None) -> None:
+        if wiring.log is not None and os.path.exists(wiring.log) and os.path.getsize(wiring.log):
+            raise FileExistsError(f"the log {wiring.log} exists; move it, or name another")
         self.wiring, self.period, self.time_unit = wiring, period, time_unit or "s"
         seconds_per_unit = seconds_per(self.time_unit)
         self._pacer = Pacer(seconds_per_unit / wiring.speedup)
@@ -134,8 +143,6 @@ class Session:
     def open(self) -> None:
         wiring, device = self.wiring, self.wiring.device
         if wiring.log is not None:
-            if os.path.exists(wiring.log) and os.path.getsize(wiring.log):
-                raise FileExistsError(f"the log {wiring.log} exists; move it, or name another")
             stream = self._exit.enter_context(open(wiring.log, "w", 1, "utf-8", newline=""))  # noqa: SIM115
             self._log = csv.writer(stream)
             header = [f"time ({self.time_unit})", *wiring.measurement_names, *wiring.output_names]
@@ -146,7 +153,6 @@ class Session:
         self._exit.callback(self._release)
         with failing_as("opening the device"):
             device.open()
-            self._opened = True
             if wiring.outputs and hasattr(device, "read_outputs"):
                 raw = np.asarray(device.read_outputs(), dtype=float).reshape(-1)
                 if len(raw) != wiring.outputs + wiring.heartbeat:
@@ -157,6 +163,14 @@ class Session:
                 if np.isfinite(raw).all():
                     gain, offset = wiring.writing
                     self.present = self.last = gain * raw[: wiring.outputs] + offset
+            if wiring.outputs and hasattr(device, "check"):
+                try:
+                    device.check(self._raw(wiring.safe))
+                except DeviceError as error:
+                    raise DeviceError(
+                        f"safe={wiring.safe} could never be written: {error}"
+                    ) from None
+        self._opened = True  # until here the rig is left as it was found
         if wiring.realtime and not gc.get_freeze_count():
             gc.freeze()  # a full collection over the loaded libraries takes several periods
             self._exit.callback(gc.unfreeze)
@@ -259,7 +273,7 @@ class Session:
                 self._store([np.nan] * self.wiring.outputs)
         if failure is not None:
             message = (
-                f"SAFE VALUES NOT CONFIRMED: the outputs may still be at {self.last}, not "
+                f"SAFE VALUES NOT CONFIRMED: the outputs may still be live, and not at "
                 f"{self.wiring.safe}. Make the rig safe by hand. The cause: {failure}"
             )
             with suppress(OSError):
@@ -270,6 +284,7 @@ class Session:
 
 
 def _scale(name: str, given: Any, size: int) -> tuple[Array, Array]:
+    refuse_pairs_by_channel(name, given, "gains", "offsets")
     try:
         gain, offset = (1.0, 0.0) if given is None else given
     except (TypeError, ValueError):

@@ -10,7 +10,9 @@ from contextlib import contextmanager
 from typing import Any
 
 _TERMINATING = [
-    getattr(signal, name) for name in ("SIGTERM", "SIGHUP", "SIGBREAK") if hasattr(signal, name)
+    getattr(signal, name)
+    for name in ("SIGTERM", "SIGHUP", "SIGQUIT", "SIGBREAK")
+    if hasattr(signal, name)
 ]
 
 
@@ -41,7 +43,13 @@ def exiting_cleanly() -> Iterator[None]:
         )
         yield
         return
-    with _handling(_TERMINATING, leave):
+
+    def refuse(number: int, frame: Any) -> None:
+        message = "Ctrl-Z would freeze the outputs as they are, so it is ignored; use Ctrl-C"
+        warnings.warn(message, RuntimeWarning, stacklevel=1)
+
+    suspending = [signal.SIGTSTP] if hasattr(signal, "SIGTSTP") else []
+    with _handling(_TERMINATING, leave), _handling(suspending, refuse):
         yield
 
 

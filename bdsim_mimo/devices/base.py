@@ -22,6 +22,7 @@ class Device(Protocol):
     - `n_measurements`: how many values `read` returns.
     - `output_limits`: the (low, high) that `write` accepts.
     - `read_outputs()`: the outputs as they are now, for a bumpless start.
+    - `check(values)`: raises `DeviceError` if these values could never be written.
     - `write_safe(values)`: a write that recovers from an earlier fault and confirms the result.
     - `advance(t)` and `time_unit`: for a simulation, the model time before each read.
     """

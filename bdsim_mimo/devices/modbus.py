@@ -162,6 +162,9 @@ class _Modbus:
         numbers = writable(values, len(self._writes)).tolist()
         return [encode(register, x, self._order) for register, x in zip(self._writes, numbers)]
 
+    def check(self, values: ArrayLike) -> None:
+        self._encoded(values)
+
     def read(self) -> Array:
         return self._fetch(self._read_runs)
 

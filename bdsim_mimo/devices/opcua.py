@@ -145,6 +145,9 @@ class OPCUA:
             )
         return typed
 
+    def check(self, values: ArrayLike) -> None:
+        self._typed(values)
+
     def write(self, values: ArrayLike) -> None:
         def send() -> Any:
             return self._client.write_values(self._writes, data, raise_on_partial_error=False)

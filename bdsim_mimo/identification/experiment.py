@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import inspect
 import os
 from typing import Any
 
@@ -53,6 +54,8 @@ def step_test(
     )
     if hold < 5 or not moves.any():
         raise ValueError("the test needs a step that is not zero, held for five samples or more")
+    if unknown := set(options) - set(inspect.signature(Wiring).parameters):
+        raise TypeError(f"step_test has no option {min(unknown)!r}; it takes those of bd.DAQ")
     count: Any = measurements or getattr(device, "n_measurements", len(rest))
     wiring = Wiring(device, count, len(rest), safe=safe, log=log, **options)
     levels = np.array([rest, rest + moves])

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -10,12 +9,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..devices._session import RigRecord
-from ..models._labels import seconds_per
 from ..models._values import Array, one_of, real_array
 from ._regression import Drive, Regression, Solution
-from .records import Record, read_record
+from .records import Record
 from .result import PARAMETERS, Identification
+from .sources import as_records
 
 
 def identify(
@@ -49,7 +47,7 @@ def identify(
     from tqdm.auto import tqdm
 
     names = PARAMETERS[one_of("order", order, PARAMETERS)]
-    records = _records(source, inputs, outputs, time, reading)
+    records = as_records(source, inputs, outputs, time, reading)
     labels = records[0].labels
     ins, outs = list(labels["inputs"] or ()), list(labels["outputs"] or ())
     n, m, per = len(outs), len(ins), len(names)
@@ -167,52 +165,13 @@ def _assess(
             "the record ends before the response is two thirds complete": lag + delay > watched,
             f"its delay ({delay:.3g}) takes up much of the record": delay > 0.3 * watched,
             f"{' and '.join(np.array(names)[pinned])} ran to a bound": pinned.any(),
+            "its input's value before the record had to be guessed": j in problem.transients,
             "a fit with a quite different gain is about as good": any(
                 abs(rival.linear[j] - gain) > max(0.3 * abs(gain), gain_error) for rival in rivals
             ),
         }
         doubts.append([reason for reason, applies in reasons.items() if applies])
     return spread, doubts
-
-
-def _records(
-    source: Any, inputs: Any, outputs: Any, time: Any, reading: dict[str, Any]
-) -> list[Record]:
-    def from_arrays(t: Any, u: Any, y: Any, **options: Any) -> Record:
-        if u is None or y is None:
-            raise ValueError("give a source, or the arrays inputs, outputs and time")
-        u, y = (np.asarray(a, dtype=float).reshape(len(a), -1) for a in (u, y))
-        ins, outs = ([f"{c}{k + 1}" for k in range(a.shape[1])] for c, a in (("u", u), ("y", y)))
-        columns = dict(zip(ins + outs, [*u.T, *y.T])) | ({} if t is None else {"time": t})
-        return read_record(columns, ins, outs, None if t is None else "time", **options | reading)
-
-    def one(item: Any) -> Record:
-        if isinstance(item, RigRecord):
-            record = from_arrays(item.t, item.outputs, item.measurements, time_unit=item.time_unit)
-            names: Any = {"inputs": item.output_names, "outputs": item.measurement_names}
-            return replace(record, labels=record.labels | names)
-        return (
-            item
-            if isinstance(item, Record)
-            else read_record(item, inputs, outputs, time, **reading)
-        )
-
-    if source is None:
-        return [from_arrays(time, inputs, outputs)]
-    several = isinstance(source, list | tuple) and all(
-        isinstance(item, str | os.PathLike | Mapping | Record | RigRecord) or np.ndim(item) == 2
-        for item in source
-    )
-    records = [one(item) for item in (source if several else [source])]
-    if len({(record.u.shape[1], record.y.shape[1]) for record in records}) != 1:
-        raise ValueError("give one or more records with the same inputs and outputs")
-    units = [record.labels["time_unit"] for record in records]
-    if len(set(units)) > 1:
-        if None in units:
-            raise ValueError(f"the records' time units are {units}: give time_unit")
-        factors = [seconds_per(str(unit)) / seconds_per(str(units[0])) for unit in units]
-        records = [replace(record, t=record.t * factor) for record, factor in zip(records, factors)]
-    return records
 
 
 def _rest(u0: ArrayLike | None, records: list[Record]) -> Array:

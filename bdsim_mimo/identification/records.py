@@ -12,13 +12,15 @@ import numpy as np
 
 from ..models._labels import Labels, seconds_per
 from ..models._values import Array, one_of, positive_number
-from .reading.cells import CellError, decimal_marks, is_moment, to_numbers, to_seconds
+from .reading.cells import CellError, decimal_marks, is_moment, packed_clock, to_numbers, to_seconds
 from .reading.rows import file_rows
 from .reading.table import Table, from_object, from_rows, is_time_unit, simplified
 
 _TIME_NAME = re.compile(
-    r"(?:elapsed[ _]?)?(?:t|time|timestamp|time stamp|date[ _/]?time|zeit|elapsed)(?:[ _](\w+))?"
+    r"(?:elapsed[ _]?|run ?)?(?:t|time|time ?stamp|date[ _/]?time|zeit|elapsed)"
+    r"(?:(?: in |[ _/])(\w+))?"
 )
+_UNIT_NAMES = {1e-6: "us", 1e-3: "ms", 1.0: "s", 60.0: "min", 3600.0: "h", 86400.0: "d"}
 _INDEX_NAME = re.compile(r"|index|unnamed.*|#|no\.?|nr\.?|row|sample|id|n|k")
 
 
@@ -72,14 +74,9 @@ def read_record(
         if not ins or not outs or len({*ins, *outs}) < len(ins + outs):
             raise ValueError("name at least one input and one output, and each column only once")
         if dt is None:
-            t, unit = reader.times(time, ins + outs, day_first)
-            if not (unit or time_unit) and 30_000 < t.min() < 70_000 and np.ptp(t) < 0.05 * len(t):
-                raise ValueError(
-                    f"the times, such as {t[0]:.6f}, may be a spreadsheet's dates, which count "
-                    "days: give time_unit, or save them as dates"
-                )
+            t, unit = reader.times(time, ins + outs, day_first, time_unit)
         else:
-            t, unit = positive_number("dt", dt) * np.arange(len(table.row_numbers)), None
+            t, unit = positive_number("dt", dt) * reader.sample_numbers(), None
         if time_unit is not None and unit is not None:
             t = t * seconds_per(unit) / seconds_per(time_unit)
         u, y = (
@@ -140,7 +137,18 @@ class _Reader:
     def output(self, column: int) -> Array:
         return self._with_gaps(column, "they are left out")
 
-    def times(self, key: Any, used: list[int], day_first: bool | None) -> tuple[Array, str | None]:
+    def sample_numbers(self) -> Array:
+        rows = np.array(self.table.row_numbers)
+        if (uneven := np.diff(rows) > np.diff(rows).min()).any():
+            raise ValueError(
+                f"row {rows[uneven.argmax()] + 1} is empty, and with dt it may be a lost sample: "
+                "delete it, or fill it with NaN"
+            )
+        return np.arange(len(rows))
+
+    def times(
+        self, key: Any, used: list[int], day_first: bool | None, wanted: str | None
+    ) -> tuple[Array, str | None]:
         table = self.table
         columns = self._time_columns(used) if key is None else [table.find(k) for k in _keys(key)]
         if set(columns) & set(used) or len(columns) not in (1, 2):
@@ -151,6 +159,8 @@ class _Reader:
                 f"{str(day).split()[0]} {at}" if day else ""
                 for day, at in zip(table.columns[columns[0]], cells)
             ]
+        if completion := {"mm:ss": ".0", "hh:mm": ":00"}.get(table.unit(column).lower()):
+            cells = [f"{c}{completion}" if re.fullmatch(r"\d+:\d\d", str(c)) else c for c in cells]
         unit: str | None = "s"
         if is_moment(cells[0]):
             try:
@@ -158,7 +168,7 @@ class _Reader:
             except CellError as error:
                 raise self._fail(column, error.index, str(error)) from None
         else:
-            t, unit = self.numbers(column), self._time_unit(column)
+            t, unit = self._counted_times(column, wanted)
         if np.isnan(t).any():
             raise self._fail(column, int(np.isnan(t).argmax()), "the time is missing")
         steps = np.diff(t) * (1 if np.median(np.diff(t)) > 0 or t[-1] >= t[0] else -1)
@@ -171,13 +181,29 @@ class _Reader:
             raise self._fail(column, 1, "the time never advances")
         return t, unit
 
-    def _time_unit(self, column: int) -> str | None:
-        name = simplified(self.table.name(column))
-        suffix = _TIME_NAME.fullmatch(name)
-        for text in (self.table.unit(column), suffix and suffix[1], name if len(name) > 1 else ""):
-            if text and is_time_unit(text):
-                return {1e-3: "ms", 1: "s", 60: "min", 3600: "h", 86400: "d"}[seconds_per(text)]
-        return None
+    def _counted_times(self, column: int, wanted: str | None) -> tuple[Array, str | None]:
+        table, t = self.table, self.numbers(column)
+        words = re.findall(r"[^\W\d_]+", simplified(table.name(column)))
+        for text in (table.unit(column), *(words[-1:] if len("".join(words)) > 1 else ())):
+            if is_time_unit(text):
+                return t, _UNIT_NAMES[seconds_per(text)]
+        if np.isnan(t).any():
+            return t, None
+        if table.is_file and (seconds := packed_clock(t)) is not None:
+            table.notes.append(f"{table.label(column)} was read as hours, minutes and seconds")
+            return seconds, "s"
+        if wanted is not None and table.unit(column):
+            raise ValueError(
+                f"the unit of {table.label(column)} is unknown, so it cannot be converted"
+            )
+        # A spreadsheet's dates count days from 1900.
+        dates = table.is_file and 30_000 < t.min() < 70_000 and np.ptp(t) < 0.05 * len(t)
+        if dates and (wanted is None or seconds_per(wanted) != 86400):
+            raise ValueError(
+                f"the times, such as {t[0]:.6f}, may be a spreadsheet's dates: save them as "
+                "dates, or put their unit in the header, as in 'Time (d)'"
+            )
+        return t, None
 
     def _time_columns(self, used: list[int]) -> list[int]:
         table = self.table
@@ -196,25 +222,28 @@ class _Reader:
             k for k in free if named(k) and (k in rising or simplified(table.name(k)) != "t")
         ]
         # A row counter is no clock, unless there is no header to tell by.
-        others = [
-            k
-            for k in rising
-            if not any(table.headers) or not _INDEX_NAME.fullmatch(simplified(table.headers[k]))
-        ]
+        others = [k for k in rising if not any(table.headers) or not self._counts_rows(k)]
         for found in (by_name, moments, others if others[:1] == [0] else []):
             if len(found) == 1:
                 return found
         names = ", ".join(table.label(k) for k in {*by_name, *moments, *rising}) or "none"
         raise ValueError(f"say which column is the time, or give dt; the candidates are: {names}")
 
-    def _monotone(self, column: int) -> bool:
+    def _first_steps(self, column: int) -> Array:
         try:
-            steps = np.diff(
+            return np.diff(
                 to_numbers(self.table.columns[column][:200], self.decimal, self.marks, ())
             )
         except CellError:
-            return False
+            return np.zeros(1)
+
+    def _monotone(self, column: int) -> bool:
+        steps = self._first_steps(column)
         return bool(max(np.mean(steps > 0), np.mean(steps < 0)) > 0.9)
+
+    def _counts_rows(self, column: int) -> bool:
+        named = _INDEX_NAME.fullmatch(simplified(self.table.headers[column]))
+        return bool(named or np.median(np.abs(self._first_steps(column))) == 1)
 
 
 def _held(u: Array) -> Array:

@@ -70,8 +70,15 @@ def delay_array(name: str, value: Any) -> Array:
     return not_negative(name, real_array(name, value), "a negative delay is not causal")
 
 
+def refuse_pairs_by_channel(name: str, value: Any, first: str, second: str) -> None:
+    """With two channels, `[(a, b), (c, d)]` would otherwise be silently transposed."""
+    if isinstance(value, list) and all(isinstance(v, tuple) and len(v) == 2 for v in value):
+        raise ValueError(f"{name} looks like one pair per channel; write ([{first}], [{second}])")
+
+
 def limit_pair(name: str, limits: Any, size: int) -> tuple[Array, Array]:
     """Bounds from `(low, high)`; each side is None, one number or one number per channel."""
+    refuse_pairs_by_channel(name, limits, "lows", "highs")
     try:
         low, high = (None, None) if limits is None else limits
     except (TypeError, ValueError):

@@ -79,7 +79,7 @@ def to_numbers(
         mark = (
             "." if sum("." in str(c) for c in cells) >= sum("," in str(c) for c in cells) else ","
         )
-    skipped = {*_MISSING, *(text.strip().casefold() for text in missing)}
+    skipped = {*_MISSING, *(str(text).strip().casefold() for text in missing)}
     values, known = np.empty(len(cells)), dict[str, float]()
     for k, cell in enumerate(cells):
         if not isinstance(cell, str):
@@ -97,6 +97,9 @@ def to_numbers(
             if mark is None and "." in cell:
                 mark = "."
         values[k] = known[cell]
+    # A marker such as -9999 may be written with any number of decimals.
+    markers = [_parse(text, ".", ()) for text in skipped if _STYLES["."].fullmatch(text)]
+    values[np.isin(values, markers)] = np.nan
     if np.isinf(values).any():
         raise CellError(int(np.isinf(values).argmax()), "the value is infinite")
     return values
@@ -144,6 +147,24 @@ def to_seconds(cells: Sequence[Any], day_first: bool | None) -> Array:
             k, f"{cells[k]!r} may put the day or the month first: say which with day_first"
         )
     return readings[0]
+
+
+def packed_clock(numbers: Array) -> Array | None:
+    """Seconds, if these numbers are really `yyyymmddhhmmss` or `hhmmss`."""
+    days, clock = np.divmod(numbers, 1e6)
+    hours, minutes, seconds = clock // 1e4, clock // 100 % 100, clock % 100
+    if numbers.min() < 0 or hours.max() > 23 or minutes.max() > 59 or seconds.max() >= 60:
+        return None
+    decoded = 3600 * hours + 60 * minutes + seconds
+    if days.min() > 19_000_000 and days.max() < 22_000_000:
+        try:
+            ordinals = {day: dt.date.fromisoformat(f"{day:.0f}").toordinal() for day in set(days)}
+        except ValueError:
+            return None
+        return decoded + 86400 * np.array([ordinals[day] - ordinals[days[0]] for day in days])
+    # As plain numbers, clock times lurch forward at every minute.
+    plain, even = (np.std(np.diff(t)) / (abs(np.mean(np.diff(t))) or 1) for t in (numbers, decoded))
+    return decoded if not days.any() and plain > 0.02 + 3 * even else None
 
 
 def _clock(

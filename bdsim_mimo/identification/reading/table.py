@@ -7,6 +7,7 @@ import unicodedata
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -42,13 +43,17 @@ class Table:
     other_headers: list[list[str]] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
 
+    @property
+    def is_file(self) -> bool:
+        return isinstance(self.columns, _Columns)
+
     def name(self, index: int) -> str:
         header = " ".join(self.headers[index].split())
         found = _WITH_UNIT.fullmatch(header)
         return found[1] if found and not self._shares_stem(found[1]) else header
 
     def _shares_stem(self, stem: str) -> bool:
-        return sum(_stem(header) == simplified(stem) for header in self.headers) > 1
+        return sum(_stem(header) == stem for header in self.headers) > 1
 
     def unit(self, index: int) -> str:
         if index < len(self.unit_row) and self.unit_row[index]:
@@ -63,11 +68,9 @@ class Table:
         """A column by its name, in any case and with or without its unit, or by its position."""
         if isinstance(key, str):
             for headers in (self.headers, *self.other_headers):
-                for view in (str.strip, simplified, _stem):
-                    wanted = key.strip() if view is str.strip else simplified(key)
-                    found = [
-                        k for k, header in enumerate(headers) if header and view(header) == wanted
-                    ]
+                # The exact letter case goes first, so that "T" finds "T (degC)" and not "t".
+                for fold, part in product((str.strip, simplified), (str.strip, _stem)):
+                    found = [k for k, h in enumerate(headers) if h and fold(part(h)) == fold(key)]
                     if len(found) > 1:
                         raise ValueError(
                             f"the columns {found} are all called {key!r}: give the number"
@@ -85,7 +88,7 @@ class Table:
 
 def _stem(header: str) -> str:
     found = _WITH_UNIT.fullmatch(header.strip())
-    return simplified(found[1] if found else header)
+    return found[1] if found else header
 
 
 def from_object(source: Any) -> Table:
