@@ -29,7 +29,7 @@ body { font: 15px/1.5 system-ui, sans-serif; max-width: 72rem; margin: 2rem auto
        color: #1b1b1b; background: #fff; overflow-wrap: break-word }
 h2 { border-bottom: 1px solid #ccc; margin-top: 2.2rem }
 table { border-collapse: collapse; margin: .8rem 0; display: block; overflow-x: auto;
-        font-variant-numeric: tabular-nums }
+        font-size: 13.5px; font-variant-numeric: tabular-nums }
 th, td { padding: .2rem .6rem; border-bottom: 1px solid #e2e2e2; text-align: left;
          white-space: nowrap }
 img { max-width: 100%; height: auto; display: block; margin: .8rem 0 }
@@ -59,7 +59,7 @@ def page(
             f'<div class="warning"><p><b>The data leave doubts:</b></p>{_list(fit.warnings)}</div>'
         )
     if chosen is not None:
-        parts += _settings(chosen)
+        parts += [*_settings(chosen), *map(_text, comparison._verdict())]
     parts += ["<h2>Model</h2>", _model(plant)]
     parts.append(_figure("Step responses", n, m, lambda axes: plots.step_grid(plant, axes)))
     if fit is not None:

@@ -70,6 +70,7 @@ def test_from_a_log_to_a_report(tmp_path, capsys, monkeypatch):
     for page in pages:
         assert html.escape(warning) in page
         assert "the uncertainty of the fit" in page
+        assert "multiloop designs, as the fit is doubtful" in page
         assert "<script" not in page
         assert not re.search(r'(src|href)="(?!data:)', page)
     names = run_script(

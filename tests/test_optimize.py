@@ -190,6 +190,11 @@ def test_a_fragile_design_is_not_recommended():
     assert table[0].varied_ms > 3
 
 
+def test_a_run_too_large_to_simulate_costs_only_its_row():
+    table = bm.compare(WB, [bm.blt(WB)], t=1e12)
+    assert "could not be simulated" in table.refused["BLT"]
+
+
 def test_compare_checks_given_designs_on_the_given_plant():
     design = bm.blt(WB)
     table = bm.compare(

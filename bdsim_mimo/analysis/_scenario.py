@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from contextlib import suppress
 from functools import partial
 
 import numpy as np
 
 from ..models._solver import respond_to_each
+from ..models._solver.collocation import TooLarge
 from ..models._values import Array, positive_number
 from ..models.signal import Signal
 from ..models.system import System
@@ -26,7 +28,8 @@ def standard_horizon(plant: System, loops: Iterable[Loop], t: float | None) -> f
         first = np.arange(len(sizes)) < plant.shape[0]
         steps = [[Signal([0], [sizes * chosen])] for chosen in (first, ~first)]
         run = partial(respond_to_each, closed, steps, tolerance=1e-4)
-        horizon = max(horizon, settled(run, horizon, 0.0))
+        with suppress(TooLarge):  # the run itself will say so, if it must
+            horizon = max(horizon, settled(run, horizon, 0.0))
     return rounded_up(horizon)
 
 

@@ -108,16 +108,23 @@ def singular_values(matrices: Array) -> Array:
     return np.linalg.svd(matrices, compute_uv=False)
 
 
+def largest(matrices: Array) -> Array:
+    """The largest singular value; a 2x2 has a closed form that is much faster than the SVD."""
+    if matrices.shape[1:] != (2, 2):
+        return singular_values(matrices)[:, 0]
+    return np.sqrt(spectral_radius(product([matrices, matrices.conj().mT])).real)
+
+
 def sensitivity(L: Array) -> Array:
     return np.linalg.inv(np.eye(L.shape[-1]) + L)
 
 
 def peak_s(L: Array) -> Array:
-    return singular_values(sensitivity(L))[:, 0]
+    return largest(sensitivity(L))
 
 
 def peak_t(L: Array) -> Array:
-    return singular_values(sensitivity(L) @ L)[:, 0]
+    return largest(product([sensitivity(L), L]))
 
 
 def closed_modulus(L: Array) -> Array:

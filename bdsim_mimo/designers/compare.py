@@ -16,6 +16,7 @@ from ..analysis.mismatch import variations
 from ..analysis.robustness import peak_s
 from ..analysis.simulation import Response, rounded_up, simulate
 from ..models import _text
+from ..models._solver.collocation import TooLarge
 from ..models.controller import Controller, as_controller
 from ..models.system import System
 from ..models.transfer import TransferMatrix
@@ -84,6 +85,8 @@ class Comparison:
     horizon: float
     rows: tuple[ComparisonRow, ...]
     refused: Mapping[str, str]
+    doubtful: bool = False
+    """Whether the plant is a fit with poorly determined elements."""
 
     def __getitem__(self, key: int | str) -> ComparisonRow:
         if not isinstance(key, str):
@@ -106,7 +109,8 @@ class Comparison:
 
         It keeps the rows within 0.05 of the highest `stable_share`, then those with `varied_ms`
         up to 3, then those with Ms up to 2. A limit that no row meets becomes 1.25 times the
-        lowest value. Ms alone would flatter a decoupler.
+        lowest value. Ms alone would flatter a decoupler. For a doubtful fit only multiloop rows
+        count, since the others lean on the cross terms.
         """
         if not self.rows:
             reasons = "; ".join(dict.fromkeys(self.refused.values()))
@@ -118,8 +122,10 @@ class Comparison:
                 row for row in rows if peak(row) <= (limit if lowest <= limit else 1.25 * lowest)
             ]
 
-        surest = max(row.stable_share or 0.0 for row in self.rows)
-        rows = [row for row in self.rows if (row.stable_share or 0.0) > surest - 0.05 + 1e-9]
+        simple = [row for row in self.rows if row.controller.structure == "multiloop"]
+        rows = simple if self.doubtful and simple else list(self.rows)
+        surest = max(row.stable_share or 0.0 for row in rows)
+        rows = [row for row in rows if (row.stable_share or 0.0) > surest - 0.05 + 1e-9]
         rows = within(rows, 3.0, lambda row: row.varied_ms or 0.0)
         return within(rows, 2.0, lambda row: row.design.robustness.ms)[0]
 
@@ -170,16 +176,16 @@ class Comparison:
         horizon = f"{self.horizon:g} {self.plant.time_unit or ''}".strip()
         scenario = f"A unit step in each set point and each load, each run to t = {horizon}."
         varied = "Stable % and varied Ms: 40 plants with gains, lags and delays up to 20 % out."
-        lines = [
-            scenario,
-            varied,
-            *(f"Refused {name}: {why}" for name, why in self.refused.items()),
-        ]
-        if self.rows:
-            best = self.recommended
-            lines.append(f"Recommended: {best.name}, the least IAE among the most robust.")
-            if best.stable_share not in (None, 1) or best.design.robustness.ms > 2:
-                lines.append("Caution: even that design is not robust; see its Ms and stable %.")
+        refusals = (f"Refused {name}: {why}" for name, why in self.refused.items())
+        return [scenario, varied, *refusals, *(self._verdict() if self.rows else ())]
+
+    def _verdict(self) -> list[str]:
+        best = self.recommended
+        narrowed = self.doubtful and best.controller.structure == "multiloop"
+        among = "multiloop designs, as the fit is doubtful" if narrowed else "designs"
+        lines = [f"Recommended: {best.name}, the least IAE among the most robust {among}."]
+        if best.stable_share not in (None, 1) or best.design.robustness.ms > 2:
+            lines.append("Caution: even that design is not robust; see its Ms and stable %.")
         return lines
 
     def __repr__(self) -> str:
@@ -229,7 +235,11 @@ def compare(
     loops = {name: Loop(plant, design) for name, design in made.items()}
     times = np.linspace(0, standard_horizon(plant, loops.values(), t), 201)
     for name, design in made.items():
-        setpoints, loads = unit_steps(loops[name], times, 1e-6)
+        try:
+            setpoints, loads = unit_steps(loops[name], times, 1e-6)
+        except TooLarge as error:
+            refused[name] = f"it is stable, but could not be simulated: {error}"
+            continue
         runs = setpoints + loads
         errors = [np.abs(run.setpoint - run.y) for run in runs]
         rows.append(
@@ -244,7 +254,8 @@ def compare(
                 settled=all(error[-10:].max() <= 0.05 * error.max() for error in errors),
             )
         )
-    return Comparison(plant, float(times[-1]), tuple(sorted(rows, key=lambda r: r.iae)), refused)
+    ranked = tuple(sorted(rows, key=lambda row: row.iae))
+    return Comparison(plant, float(times[-1]), ranked, refused, bool(getattr(G, "doubtful", ())))
 
 
 def _under_variation(plants: list[TransferMatrix], design: Design) -> dict[str, Any]:

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...analysis._loop import Loop, product
-from ...analysis.robustness import peak_s, peak_t, sensitivity, singular_values
+from ...analysis.robustness import largest, peak_s, peak_t, sensitivity
 from ...models._values import Array
 from ...models.controller import Controller
 from ...models.system import System
@@ -53,9 +53,6 @@ def _noise_peak(loop: Loop, omega: Array) -> tuple[float, Array]:
     def response(s: Array) -> Array:
         plant, controller = (factor._response(s) for factor in loop.factors)
         return controller @ sensitivity(plant @ controller)
-
-    def largest(matrices: Array) -> Array:
-        return singular_values(matrices)[:, 0]
 
     omega = np.union1d(omega, loop.ratio.grid(omega[0], 100 * loop.ratio.rates.max(), 20))
     return loop.peak(largest, omega, response(1j * omega), response)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import product
 from typing import Any
@@ -24,6 +24,9 @@ _UNIT = re.compile(
 
 def simplified(name: str) -> str:
     return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
+
+
+_FOLDS: tuple[Callable[[str], str], ...] = (str.strip, simplified)
 
 
 def is_time_unit(text: str) -> bool:
@@ -69,8 +72,9 @@ class Table:
         if isinstance(key, str):
             for headers in (self.headers, *self.other_headers):
                 # The exact letter case goes first, so that "T" finds "T (degC)" and not "t".
-                for fold, part in product((str.strip, simplified), (str.strip, _stem)):
-                    found = [k for k, h in enumerate(headers) if h and fold(part(h)) == fold(key)]
+                for fold, bare in product(_FOLDS, (False, True)):
+                    views = map(_stem, headers) if bare else headers
+                    found = [k for k, h in enumerate(views) if h and fold(h) == fold(key)]
                     if len(found) > 1:
                         raise ValueError(
                             f"the columns {found} are all called {key!r}: give the number"

@@ -25,6 +25,7 @@ from .collocation import (
     TO_CHEBYSHEV,
     TO_POWERS,
     Problem,
+    TooLarge,
     reading,
 )
 
@@ -150,7 +151,7 @@ class AdaptiveSteps:
         count, middle, t = len(knots), knots[len(knots) // 2], knots[-1]
         stalled = count > 5000 and t - middle < 1.2 * middle
         if count > MOST_STEPS or (stalled and count * self.horizon / t > 50 * MOST_STEPS):
-            raise ValueError(
+            raise TooLarge(
                 f"{count:,} steps reached only t = {t:g}, and the limit is {MOST_STEPS:,} steps: "
                 "shorten the horizon or loosen the tolerance"
             )

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from .._values import Array
-from .collocation import DEGREE, MOST_STEPS, Problem
+from .collocation import DEGREE, MOST_STEPS, Problem, TooLarge
 
 _ORDERS = 7  # jumps in higher derivatives are left to the error control
 _MOST_ENTRIES = 100_000
@@ -50,7 +50,7 @@ def breakpoints(problem: Problem, allowed: Array) -> tuple[list[float], list[flo
             forced = int((steps[keep] == 0).sum())
             count += forced
             if count > MOST_STEPS:
-                raise ValueError(
+                raise TooLarge(
                     f"jumps pass through the delays more than {MOST_STEPS:,} times, which is the "
                     "limit: shorten the horizon, or add a lag to the elements that have none"
                 )

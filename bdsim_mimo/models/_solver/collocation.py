@@ -26,6 +26,10 @@ TO_POWERS = np.transpose(
 DERIVATIVE = 2 * (chebyshev.chebvander(_X, DEGREE - 1) @ chebyshev.chebder(TO_CHEBYSHEV))[1:, 1:]
 
 
+class TooLarge(ValueError):
+    """The response would take more steps than the limit allows."""
+
+
 def reading(fractions: Array) -> Array:
     """Weights that interpolate the nodes' values at `fractions` of the step."""
     angles = np.arccos(np.clip(2 * fractions - 1, -1, 1))
@@ -42,7 +46,7 @@ class Problem:
         delays = set(system.delays.tolist())
         self.shortest = min(delays, default=np.inf)
         if horizon > 1e10 * self.shortest:
-            raise ValueError(
+            raise TooLarge(
                 f"the horizon {horizon:g} is over 1e10 times the shortest delay "
                 f"({self.shortest:g}), which is the limit"
             )
@@ -50,7 +54,7 @@ class Problem:
         count = parts[0].searchsorted(self.horizon)
         self.times, self.values, self.slopes, self.jumps = (part[:count] for part in parts)
         if count * (1 + len(delays)) > MOST_STEPS:
-            raise ValueError(
+            raise TooLarge(
                 f"the inputs change {count:,} times, and each change passes through every "
                 f"delay: that needs more than {MOST_STEPS:,} steps, which is the limit"
             )

@@ -21,7 +21,7 @@ from .collocation import (
 
 # Past these sizes, adaptive steps are the faster way.
 _MOST_STATES = 24
-_MOST_STEPS = 2500
+_MOST_STEPS = 600
 
 
 def equal_steps(problem: Problem) -> Piecewise | None:
