@@ -17,7 +17,7 @@ DEGREE = 12
 POINTS = DEGREE + 1
 
 # The start of the step, then the Radau nodes, which damp stiff modes.
-_X = np.r_[-1.0, np.sort(legendre.legroots([0] * (DEGREE - 1) + [-1, 1]))[:-1], 1.0]
+_X = np.r_[-1.0, np.sort(legendre.legroots([0] * (DEGREE - 1) + [-1, 1]).real)[:-1], 1.0]
 NODES = (_X[:, None] + 1) / 2
 TO_CHEBYSHEV = np.linalg.inv(chebyshev.chebvander(_X, DEGREE))
 TO_POWERS = np.transpose(
