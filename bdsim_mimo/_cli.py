@@ -9,6 +9,7 @@ import os
 import sys
 import warnings
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NoReturn
 
@@ -178,10 +179,7 @@ def _tune(arguments: argparse.Namespace) -> None:
     if arguments.save:
         design = best.design
         notes = (*design.notes, *(f"about the model: {doubt}" for doubt in doubts))
-        files.save(
-            Design(plant, design.controller, design.method, design.pairing, design.tuning, notes),
-            arguments.save,
-        )
+        files.save(replace(design, plant=plant, notes=notes), arguments.save)
     if arguments.json:
         _print_json(_tuning_json(plant, table, best) | {"warnings": doubts})
     else:

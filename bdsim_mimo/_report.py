@@ -17,7 +17,7 @@ from .analysis.margins import integrity, margins
 from .analysis.mismatch import mismatch
 from .analysis.pairing import pairings
 from .designers.compare import Comparison, ComparisonRow
-from .files import _model_table
+from .files import _GAINS, _model_table
 from .identification.result import Identification
 from .models._text import html_table
 from .models.system import System
@@ -167,7 +167,7 @@ def _figure(
 def script(plant: System, row: ComparisonRow, horizon: float) -> str:
     """Python that builds and runs the diagram. Names enter it only as string literals."""
     K, n = row.controller, plant.shape[0]
-    gains = {name: repr(getattr(K, name).tolist()) for name in ("kp", "ki", "kd", "tf", "b", "c")}
+    gains = {name: repr(getattr(K, name).tolist()) for name in _GAINS}
     unused = ("kd", "tf") * (not K.kd.any()) + tuple(k for k in "bc" if (getattr(K, k) == 1).all())
     gains = {name: value for name, value in gains.items() if name not in unused}
     if K.decoupler is not None:

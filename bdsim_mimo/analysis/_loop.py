@@ -108,6 +108,10 @@ class Loop:
         except Undecidable:
             return False
 
+    def peak_if_stable(self, measure: Callable[[Array], Array]) -> float:
+        """For a search: the largest `measure(L)`, and infinite unless `surely_stable`."""
+        return self.peak(measure, *self.frequencies())[0] if self.surely_stable else np.inf
+
     def _closed_poles(self) -> float:
         """For a loop whose gain stays above one at high frequency."""
         controller = self.controller

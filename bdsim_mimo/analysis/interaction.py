@@ -53,11 +53,11 @@ def niederlinski(G: Any, pairing: Sequence[int] | None = None) -> float:
     """
     plant = square(G, "the Niederlinski index")
     order = checked_pairing(range(plant.shape[0]) if pairing is None else pairing, plant)
-    gains = invertible(steady_gains(plant))[:, order]
-    if not np.diag(gains).all():
-        i = int(np.argmin(np.diag(gains) != 0))
+    gains = invertible(steady_gains(plant))
+    if not (paired := np.diag(gains[:, order])).all():
+        i = int(np.argmin(paired != 0))
         raise Unsuitable(f"the paired element [{i}, {order[i]}] has no steady-state gain")
-    return float(np.linalg.det(gains / np.diag(gains)))
+    return niederlinski_of(gains, order)
 
 
 def critical_frequencies(G: Any, frequency: str = "ultimate") -> Array:
@@ -253,6 +253,11 @@ def inverse(matrix: Array, what: str = "the steady-state gain matrix") -> Array:
 
 def relative(matrix: Array, what: str = "the steady-state gain matrix") -> Array:
     return matrix * inverse(matrix, what).T + 0.0
+
+
+def niederlinski_of(gains: Array, pairing: tuple[int, ...]) -> float:
+    paired = gains[:, pairing]
+    return float(np.linalg.det(paired / np.diag(paired)))
 
 
 def _finite_response(plant: System, omega: float) -> Array:

@@ -13,7 +13,7 @@ from scipy.optimize import linear_sum_assignment
 from ..models import _text
 from ..models._values import Array, one_of, positive_number
 from ..models.system import System
-from .interaction import erga, relative, rga, rhp_zeros, rnga, square, steady_gains
+from .interaction import erga, niederlinski_of, relative, rga, rhp_zeros, rnga, square, steady_gains
 
 NO_PAIRING = (
     "No pairing has positive relative gains and a positive Niederlinski index: "
@@ -55,7 +55,7 @@ def pairings(G: Any, measure: str = "rga", *, limit: int = 120) -> Pairings:
     tried = 0
     for pairing in islice(_candidates(static, scores), _MOST_TRIED + limit):
         tried += 1
-        index = _index(gains, pairing)
+        index = niederlinski_of(gains, pairing)
         if index <= 0:
             rejected.append(f"{pairing} is excluded: its Niederlinski index is {index:.4g}")
             continue
@@ -96,16 +96,11 @@ def workable(plant: System, scores: Array | None = None) -> Iterator[tuple[int, 
     gains = steady_gains(plant)
     static = relative(gains)
     candidates = islice(_candidates(static, static if scores is None else scores), _MOST_TRIED)
-    return (pairing for pairing in candidates if _index(gains, pairing) > 0)
+    return (pairing for pairing in candidates if niederlinski_of(gains, pairing) > 0)
 
 
 def describe(plant: System, pairing: tuple[int, ...]) -> str:
     return ", ".join(f"{plant.outputs[i]} <- {plant.inputs[j]}" for i, j in enumerate(pairing))
-
-
-def _index(gains: Array, pairing: tuple[int, ...]) -> float:
-    paired = gains[:, pairing]
-    return float(np.linalg.det(paired / np.diag(paired)))
 
 
 def _candidates(static: Array, scores: Array) -> Iterator[tuple[int, ...]]:

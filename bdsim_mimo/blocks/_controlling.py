@@ -31,8 +31,7 @@ class Controlling(Shared):
 
     def _new_law(self, parameters: dict[str, Any]) -> Law:
         bias = "bias" if "bias" in parameters else "u0"
-        options = (parameters[name] for name in ("limits", bias, "y0", "tt", "manual"))
-        limits, u0, y0, tt, manual = options
+        limits, u0, y0, tt, manual = (parameters[k] for k in ("limits", bias, "y0", "tt", "manual"))
         law = Law(self._controller(parameters), limits, u0, y0, tt, manual, bias)
         design = parameters.get("design")
         if (plant := getattr(getattr(design, "design", design), "plant", None)) is not None:

@@ -20,7 +20,6 @@ class Equations:
 
     def __init__(self, system: DelaySystem) -> None:
         (n, m), self.states = system.shape, len(system.A)
-        self.delays = system.delays
         self.rates = np.hstack([system.A, system.B])
         self.outputs, self.sent = np.split(np.hstack([system.C, system.D]), [n])
         self.direct = bool(system.D[:n, :m].any())
@@ -76,9 +75,7 @@ class LinearBlock(DelayingBlock):
         self._no_input, self._no_past = np.zeros(m), np.zeros(len(system.delays))
 
     def _begin(self, run: Run) -> None:
-        from_state = self._equations.from_state
-        if from_state is not None and not self._equations.states:
-            from_state = None
+        from_state = self._equations.from_state if self._equations.states else None
         self._record(run, self._no_past, from_state)
 
     def _output(self, t: float, inputs: list[Any], x: Array) -> list[Any]:

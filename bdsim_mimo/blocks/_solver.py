@@ -87,7 +87,7 @@ class RecordingSolver(integrate.OdeSolver):
             recorder.inspect_start(t, span)
         self.run.step_hint = getattr(self._inner, "h_abs", None)
         self.t, self.y, self._fresh = end, self._inner.y, False
-        shown = recorder is not None and self.run.host.logs_every_step and end - t > 32 * slack
+        shown = self.run.host.logs_every_step and end - t > 32 * slack
         if shown and recorder is not None and any(b.passes == 0 for b in recorder.at(end)):
             # Log both sides, so that a plot shows a jump and not a ramp.
             self.t, self._after_jump = end - 16 * slack, end

@@ -36,6 +36,11 @@ def stable_square(G: Any, integrating: bool = False) -> TransferMatrix:
     return plant
 
 
+def require_enough_inputs(plant: System) -> None:
+    if plant.shape[0] > plant.shape[1]:
+        raise DesignError("the plant has more outputs than inputs, so no PI can hold them all")
+
+
 def choose_pairing(
     plant: System, pairing: Sequence[int] | None, notes: list[str], erga: Array | None = None
 ) -> tuple[int, ...]:
@@ -111,9 +116,7 @@ def slowest_needed(
 
     def margin(factor: float) -> float:
         if factor not in seen:
-            loop = Loop(plant, build(factor))
-            peak = loop.peak(measure, *loop.frequencies())[0] if loop.surely_stable else np.inf
-            seen[factor] = 1 / peak
+            seen[factor] = 1 / Loop(plant, build(factor)).peak_if_stable(measure)
         return seen[factor]
 
     def wanted(factor: float) -> float:

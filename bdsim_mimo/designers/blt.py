@@ -96,8 +96,7 @@ def _detuned(
     @cache
     def room(factor: float) -> float:
         """Positive below the target. Instability continues the fall, and so hides false roots."""
-        loop = Loop(plant, scaled(factor))
-        peak = loop.peak(closed_modulus, *loop.frequencies())[0] if loop.surely_stable else np.inf
+        peak = Loop(plant, scaled(factor)).peak_if_stable(closed_modulus)
         return 1 / peak - 10 ** (-goal / 20)
 
     for slow, fast in pairwise(_FACTORS):

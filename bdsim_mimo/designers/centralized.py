@@ -12,7 +12,7 @@ from ..models import _series
 from ..models._values import positive_number
 from ..models.controller import Controller
 from ..models.transfer import TransferMatrix
-from ._multiloop import slowest_needed, stable_square
+from ._multiloop import require_enough_inputs, slowest_needed, stable_square
 from .design import Design, DesignError, designer
 from .reduction import low_order
 
@@ -55,8 +55,7 @@ def davison(
     """
     plant = as_matrix(G)
     require_stable(plant, "this method (try bm.optimize)")
-    if plant.shape[0] > plant.shape[1]:
-        raise DesignError("the plant has more outputs than inputs, so no PI can hold them all")
+    require_enough_inputs(plant)
     direction = inverse(plant.dcgain())
     notes: list[str] = []
     if delta is None and epsilon is None:

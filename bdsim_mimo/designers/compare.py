@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import html
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
@@ -286,7 +286,5 @@ def _named(designs: Mapping[str, Any] | Sequence[Any]) -> Mapping[str, Any]:
 @designer
 def _recheck(given: Any, name: str, plant: System) -> Design:
     if isinstance(given, Design):
-        return Design(
-            plant, given.controller, given.method, given.pairing, given.tuning, given.notes
-        )
+        return replace(given, plant=plant)
     return Design(plant, as_controller(given), name)

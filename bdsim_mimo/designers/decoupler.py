@@ -9,7 +9,6 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..analysis._errors import Undecidable
 from ..analysis.interaction import checked_pairing, inverse, invertible, rga
 from ..analysis.pairing import assignments, workable
 from ..analysis.stability import is_stable
@@ -155,10 +154,10 @@ def _candidates(plant: TransferMatrix) -> Iterator[tuple[int, ...]]:
 
 def _dynamic(plant: TransferMatrix, kind: str, pairing: tuple[int, ...]) -> _Built:
     n = len(pairing)
-    paired = plant[:, list(pairing)]
+    paired, relative_gains = plant[:, list(pairing)], rga(plant)
     for i, j in enumerate(pairing):
         g = plant._rows[i][j]
-        if abs(rga(plant)[i, j]) <= 1e-12:
+        if abs(relative_gains[i, j]) <= 1e-12:
             raise DesignError(f"the relative gain of {plant._name(i, j)} is zero")
         if (g.zeros.real >= 0).any() and sum(bool(h._gain) for h in plant._rows[i]) > 1:
             raise DesignError(
@@ -177,7 +176,7 @@ def _dynamic(plant: TransferMatrix, kind: str, pairing: tuple[int, ...]) -> _Bui
         try:
             loop = feedback(np.eye(n), cross, sign=1)
             stable = is_stable(loop)
-        except (Undecidable, ValueError):
+        except ValueError:  # also a loop whose stability cannot be decided
             stable = False
         if not stable:
             raise DesignError(

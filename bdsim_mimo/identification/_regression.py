@@ -77,6 +77,11 @@ class Regression:
     transients: tuple[int, ...] = ()
     """The inputs that may have stepped, by an unknown amount, as each record began."""
 
+    @property
+    def span(self) -> float:
+        """The length of the longest record."""
+        return max(t[-1] for t in self.times)
+
     def thinned(self) -> Regression:
         stride = max(1, len(self.y) // _SEARCH_SAMPLES)
         parts = np.split(self.y, np.cumsum([len(t) for t in self.times])[:-1])
@@ -110,7 +115,7 @@ class Regression:
         return Solution(shapes, linear, self.y - X @ linear)
 
     def polish(self, shapes: Array, tolerance: float) -> Solution:
-        span, spread = max(t[-1] for t in self.times), np.std(self.y) or 1.0
+        span, spread = self.span, np.std(self.y) or 1.0
         unit = np.minimum(shapes.sum(axis=1), span)  # keeps the search free of the time unit
 
         def packed(rows: Array) -> Array:
@@ -160,7 +165,7 @@ class Regression:
         return [self.polish(found[0].shapes, 1e-10), *(self.solve(s.shapes) for s in found[1:])]
 
     def _grid(self, j: int) -> tuple[Array, Array]:
-        low, high, span = self.low[j, 1:], self.high[j, 1:], max(t[-1] for t in self.times)
+        low, high, span = self.low[j, 1:], self.high[j, 1:], self.span
         finest = span / max(len(t) for t in self.times)
         delays = np.r_[0.0, np.geomspace(finest, span / 2, 36)]
         ratios = [1.0, 0.3][: len(low) - 1]
@@ -174,7 +179,7 @@ class Regression:
 
     def _alike(self) -> list[Array]:
         """Starts in which every input has the same lag and the same short delay."""
-        span, order = max(t[-1] for t in self.times), self.low.shape[1] - 2
+        span, order = self.span, self.low.shape[1] - 2
         return [
             np.clip([tau, 0.3 * tau][:order] + [theta], self.low[:, 1:], self.high[:, 1:])
             for tau in span * np.geomspace(0.003, 1, 8)

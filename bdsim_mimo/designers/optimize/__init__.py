@@ -18,6 +18,7 @@ from ...models._values import Array, balanced, not_negative, one_of, positive_nu
 from ...models.controller import Controller, as_controller
 from ...models.system import System
 from ...models.transfer import TransferMatrix
+from .._multiloop import require_enough_inputs
 from ..design import Design, DesignError, designer
 from .limits import Checked
 from .search import Search
@@ -67,13 +68,12 @@ def optimize(
     from tqdm.auto import tqdm
 
     plant = as_plant(G)
-    n, m = plant.shape
+    n = plant.shape[0]
     full = one_of("structure", structure, ("decentralized", "centralized")) == "centralized"
     derivative = one_of("form", form, ("pi", "pid")) == "pid"
     if (full and pairing is not None) or (tf is not None and not derivative):
         raise ValueError("pairing is for structure='decentralized', and tf for form='pid'")
-    if n > m:
-        raise DesignError("the plant has more outputs than inputs, so no PI can hold them all")
+    require_enough_inputs(plant)
     models = [plant, *map(as_plant, [plants] if isinstance(plants, System) else plants)]
     if any(model.shape != plant.shape for model in models):
         raise ValueError(f"every model in plants must have the shape of G, {plant.shape}")

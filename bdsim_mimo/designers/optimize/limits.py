@@ -39,13 +39,14 @@ def check(plants: Sequence[System], gains: Array, tf: Array, noise: bool) -> Che
         found = [loop.peak(measure, omega, L) for measure in (peak_s, peak_t)]
         found.append(_noise_peak(loop, omega) if noise else (0.0, np.zeros(0)))
         peaks = np.maximum(peaks, [value for value, _ in found])
-        active, passing = omega[peak_s(L) > 0.1], omega[peak_t(L) > 0.08]
+        complementary = peak_t(L)
+        active, passing = omega[peak_s(L) > 0.1], omega[complementary > 0.08]
         low, high = active.min(initial=omega[-1]) / 10, 2 * passing.max(initial=omega[0])
         ripple = min(high, 60 / max(loop.ratio.delay_span, 1e-300))
         grid = loop.ratio.grid(min(low, high / 100), 5 * high, 20, ripple)
         near = np.outer(np.concatenate([where for _, where in found]), [0.97, 0.99, 1, 1.01, 1.03])
         grids.append(np.union1d(grid, near))
-        crossover = max(crossover, omega[peak_t(L) > 0.5].max(initial=omega[0]))
+        crossover = max(crossover, omega[complementary > 0.5].max(initial=omega[0]))
     return Checked(gains, peaks, grids, crossover)
 
 
