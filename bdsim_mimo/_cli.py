@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from . import __version__, _report, files
+from .common.text_files import write_atomically
 from .designers.compare import METHODS, Comparison, ComparisonRow, compare
 from .designers.design import Design
 from .devices._server import HOST, Server
@@ -240,7 +241,7 @@ def _write_report(
     if path:
         _say(f"writing {path}")
         best = table.recommended if table.rows else None
-        files.write_atomically(path, _report.page(title, plant, fit, table, best))
+        write_atomically(path, _report.page(title, plant, fit, table, best))
 
 
 def _print_json(content: dict[str, Any]) -> None:

@@ -16,13 +16,14 @@ from .analysis.interaction import condition_number, rga
 from .analysis.margins import integrity, margins
 from .analysis.mismatch import mismatch
 from .analysis.pairing import pairings
+from .common.labels import with_unit
+from .common.tables import html_table
 from .designers.compare import Comparison, ComparisonRow
 from .files import _GAINS, _model_table
 from .identification.result import Identification
-from .models._text import html_table
 from .models.system import System
 from .models.transfer import TransferMatrix
-from .plots._style import size, with_unit
+from .plots._style import size
 
 _STYLE = """
 body { font: 15px/1.5 system-ui, sans-serif; max-width: 72rem; margin: 2rem auto; padding: 0 1rem;

@@ -4,12 +4,9 @@ from __future__ import annotations
 
 import difflib
 import os
-import shutil
 import tomllib
-import uuid
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -17,11 +14,11 @@ import tomli_w
 
 from .analysis._loop import as_plant
 from .analysis.interaction import checked_pairing
+from .common.checks import delay_array, real_array
+from .common.labels import Labels
+from .common.text_files import FilePath, decoded_text, read_bytes, write_atomically
 from .designers.design import Design
-from .identification.reading.rows import decode, read_bytes
 from .identification.result import PARAMETERS, Identification
-from .models._labels import Labels
-from .models._values import delay_array, real_array
 from .models.builders import fopdt, sopdt, tf
 from .models.controller import Controller
 from .models.delay_system import DelaySystem
@@ -35,10 +32,8 @@ _LABELS = tuple(Labels.__annotations__)
 _MODEL_KEYS = (*_LABELS, *(key for form in _FORMS for key in form))
 _GAINS = ("kp", "ki", "kd", "tf", "b", "c")
 
-PathLike = str | os.PathLike[str]
 
-
-def save(value: Any, path: PathLike) -> None:
+def save(value: Any, path: FilePath) -> None:
     """Write a plant, a design with its plant, or the result of `bm.identify`.
 
     Every number is kept exactly. The file is replaced in one step, so a failure leaves the old
@@ -71,7 +66,7 @@ def save(value: Any, path: PathLike) -> None:
     write_atomically(path, _dumps(content))
 
 
-def load(path: PathLike) -> Any:
+def load(path: FilePath) -> Any:
     """The plant in a file, or its design, which is checked for stability again.
 
     >>> from pathlib import Path
@@ -103,7 +98,7 @@ def load(path: PathLike) -> Any:
         )
 
 
-def load_fit(path: PathLike) -> Identification | None:
+def load_fit(path: FilePath) -> Identification | None:
     """The fit that a plant file records, for `bm.mismatch`; None if it has none.
 
     It is refused if the model in the file has been edited since.
@@ -133,27 +128,10 @@ def load_fit(path: PathLike) -> Identification | None:
         return found
 
 
-def write_atomically(path: PathLike, text: str) -> None:
-    target = Path(os.path.realpath(path))
-    draft = target.with_name(f".{uuid.uuid4().hex}.tmp")
-    try:
-        with open(draft, "x", encoding="utf-8", newline="") as stream:
-            stream.write(text)
-            stream.flush()
-            os.fsync(stream.fileno())
-        if target.is_file():
-            shutil.copymode(target, draft)
-        os.replace(draft, target)
-    except OSError as error:
-        raise type(error)(error.errno, error.strerror, os.fspath(path)) from None
-    finally:
-        draft.unlink(missing_ok=True)
-
-
 @contextmanager
-def _reading(path: PathLike) -> Iterator[dict[str, Any]]:
+def _reading(path: FilePath) -> Iterator[dict[str, Any]]:
     try:
-        text = decode(read_bytes(path, _MOST_BYTES))
+        text = decoded_text(read_bytes(path, _MOST_BYTES))
         try:
             content = _parsed(text)
         except (tomllib.TOMLDecodeError, RecursionError) as error:

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..models._values import Array
-from ._errors import Undecidable
+from ..common.arrays import Array
+from ..common.errors import Undecidable
 
 _MOST_POINTS = 40_000
 

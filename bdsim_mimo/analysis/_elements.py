@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 from scipy.optimize import brentq
 
-from ..models._values import Array
+from ..common.arrays import Array
+from ..common.errors import Unsuitable
 from ..models.transfer import TransferFunction, TransferMatrix
 from ._contour import logspace
-from ._errors import Unsuitable
 from ._loop import as_plant
 
 

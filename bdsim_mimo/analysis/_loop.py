@@ -8,14 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from ..models._labels import common_time_unit
-from ..models._values import Array
+from ..common.arrays import Array
+from ..common.errors import Undecidable
+from ..common.time_units import common_time_unit
 from ..models.algebra import as_system, feedback
 from ..models.controller import Controller
 from ..models.system import System
 from ..models.transfer import TransferFunction
 from ._contour import ReturnRatio, ZeroOnPath, spectral_radius
-from ._errors import Undecidable
 from ._poles import integrators, unstable_poles
 
 

@@ -6,14 +6,15 @@ from itertools import combinations
 
 import numpy as np
 
+from ..common.arrays import Array
+from ..common.errors import Undecidable
+from ..common.scaling import rank
 from ..models import _series
-from ..models._values import Array, rank
 from ..models.controller import PidTerms
 from ..models.delay_system import DelaySystem
 from ..models.system import System
 from ..models.transfer import TransferMatrix
 from ._contour import ReturnRatio, spectral_radius
-from ._errors import Undecidable
 
 
 def unstable_poles(system: System) -> float:

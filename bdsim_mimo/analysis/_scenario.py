@@ -8,9 +8,10 @@ from functools import partial
 
 import numpy as np
 
+from ..common.arrays import Array
+from ..common.checks import positive_number
 from ..models._solver import respond_to_each
 from ..models._solver.collocation import TooLarge
-from ..models._values import Array, positive_number
 from ..models.signal import Signal
 from ..models.system import System
 from ._loop import Loop

@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..models import _text
+from ..common.arrays import Array
+from ..common.checks import real_array
+from ..common.tables import text_table
 from ..models._piecewise import Piecewise
-from ..models._values import Array, real_array
 from ..models.signal import Signal, as_signal, segments
 from ..models.system import System
 
@@ -103,9 +104,9 @@ class Indices:
         columns = self.iae, self.ise, self.itae, *self._transients
         header = ["output", "IAE", "ISE", "ITAE", "overshoot %", "peak time", "settling time"]
         values = [[None if np.isnan(v) else v for v in c.tolist()] for c in columns]
-        text = _text.table([header, *zip(self._names[0], *values)])
+        text = text_table([header, *zip(self._names[0], *values)])
         if self._moves is not None:
-            text += "\n" + _text.table([["input", "TV"], *zip(self._names[1], self.tv.tolist())])
+            text += "\n" + text_table([["input", "TV"], *zip(self._names[1], self.tv.tolist())])
         return text
 
 

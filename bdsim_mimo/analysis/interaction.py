@@ -11,13 +11,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import brentq
 
+from ..common.arrays import Array
+from ..common.checks import one_of, real_array, real_number
+from ..common.errors import Unsuitable
+from ..common.scaling import balanced, rank
 from ..models import _series
-from ..models._values import Array, balanced, one_of, rank, real_array, real_number
 from ..models.system import System
 from ..models.transfer import TransferMatrix
 from ._contour import logspace
 from ._elements import as_matrix, bandwidth, lag_frequency, require_stable
-from ._errors import Unsuitable
 from ._loop import as_plant
 
 _MOST_SUBSETS = 200_000

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from ..models import _text
-from ..models._values import Array
+from ..common.arrays import Array
+from ..common.tables import text_table
 from ..models.algebra import as_system
 from ..models.controller import Controller
 from ._loop import Loop, product
@@ -39,7 +39,7 @@ class Margins:
         return [header, *map(list, zip(self.inputs, *columns))]
 
     def __repr__(self) -> str:
-        return _text.table(self._rows())
+        return text_table(self._rows())
 
 
 def margins(G: Any, controller: Any) -> Margins:

@@ -9,7 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from ..models._values import Array, real_vector
+from ..common.arrays import Array
+from ..common.checks import real_vector
 from ..models.transfer import TransferFunction, TransferMatrix
 from ._elements import as_matrix
 from ._loop import Loop

@@ -10,8 +10,9 @@ from typing import Any
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from ..models import _text
-from ..models._values import Array, one_of, positive_number
+from ..common.arrays import Array
+from ..common.checks import one_of, positive_number
+from ..common.tables import cell_text
 from ..models.system import System
 from .interaction import erga, niederlinski_of, relative, rga, rhp_zeros, rnga, square, steady_gains
 
@@ -61,7 +62,7 @@ def pairings(G: Any, measure: str = "rga", *, limit: int = 120) -> Pairings:
             continue
         result.append(pairing)
         if len(result) <= 6:
-            paired = ", ".join(map(_text.cell, scores[rows, pairing].tolist()))
+            paired = ", ".join(map(cell_text, scores[rows, pairing].tolist()))
             reasons.append(
                 f"{pairing} {describe(plant, pairing)}: {measure.upper()} {paired}; "
                 f"Niederlinski index {index:.4g}"

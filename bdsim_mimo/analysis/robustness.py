@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..models._values import Array
+from ..common.arrays import Array
 from ._contour import spectral_radius
 from ._loop import Loop, product
 

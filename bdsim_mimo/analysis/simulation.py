@@ -10,14 +10,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..common.arrays import Array
+from ..common.checks import not_negative, positive_number, real_array
+from ..common.errors import Undecidable
 from ..models._piecewise import Piecewise
 from ..models._solver import respond
-from ..models._values import Array, not_negative, positive_number, real_array
 from ..models.controller import Controller
 from ..models.delay_system import DelaySystem, connect
 from ..models.signal import Signal, as_signal
 from ..models.system import System
-from ._errors import Undecidable
 from ._loop import Loop, as_plant
 from .indices import Indices
 

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ..models._labels import common_time_unit
-from ..models._values import Array
+from ..common.arrays import Array
+from ..common.time_units import common_time_unit
 from ._bdsim import ContinuousBlock, Internals, SampledBlock, probe, unsupported
 from ._recorder import Lines
 from ._run import Run

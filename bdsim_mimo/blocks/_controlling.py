@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..models._values import Array
+from ..common.arrays import Array
 from ..models.controller import Controller
 from ._base import DelayingBlock, Shared, TickingBlock, period_of, vector
 from ._law import Law, Mode

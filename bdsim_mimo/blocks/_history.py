@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from ..models._values import Array
+from ..common.arrays import Array
 from ._bdsim import unsupported
 
 DEGREE = 7  # that of the richest dense output, DOP853's

@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ..models._values import Array, limit_pair, real_number, real_vector
+from ..common.arrays import Array
+from ..common.checks import limit_pair, real_number, real_vector
 from ..models.controller import Controller
 from ._windup import unwinding
 

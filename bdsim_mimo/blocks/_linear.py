@@ -9,7 +9,8 @@ import numpy as np
 from scipy.linalg import expm
 
 from ..analysis._loop import as_plant
-from ..models._values import Array, real_vector
+from ..common.arrays import Array
+from ..common.checks import real_vector
 from ..models.delay_system import DelaySystem
 from ._base import DelayingBlock, vector
 from ._run import Run

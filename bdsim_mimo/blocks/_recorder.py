@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..models._values import Array
+from ..common.arrays import Array
 from ._history import NODES, TO_POWERS, TO_TAIL, History, Piece, constant
 
 _KINK_PASSES = 4  # a kink is smoother at each pass, and soon the solver's error control will do

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from scipy import integrate
 
-from ..models._values import Array
+from ..common.arrays import Array
 
 if TYPE_CHECKING:
     from ._run import Run

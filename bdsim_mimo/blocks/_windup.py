@@ -12,9 +12,9 @@ from itertools import combinations, islice
 
 import numpy as np
 
-from ..analysis._errors import Unsuitable
 from ..analysis.pairing import workable
-from ..models._values import Array
+from ..common.arrays import Array
+from ..common.errors import Unsuitable
 from ..models.algebra import as_system
 
 _MOST_CHECKED = 10  # outputs; every subset of them is checked

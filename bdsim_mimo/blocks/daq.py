@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..common.arrays import Array
+from ..common.time_units import common_time_unit, seconds_per
 from ..devices._session import RigRecord, Session, Wiring
-from ..models._labels import common_time_unit, seconds_per
-from ..models._values import Array
 from ._base import Shared, TickingBlock, period_of, vector
 from ._run import Run
 

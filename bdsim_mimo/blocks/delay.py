@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..models._values import Array, delay_array, real_array
+from ..common.arrays import Array
+from ..common.checks import delay_array, real_array
 from ._base import DelayingBlock, vector
 from ._run import Run
 

@@ -7,9 +7,9 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
+from ..common.checks import real_number
 from ..designers.decoupler import Decoupler as BuiltDecoupler
 from ..designers.decoupler import decoupler
-from ..models._values import real_number
 from ..models.builders import fopdt, sopdt
 from ..models.controller import Controller, as_controller
 from ._linear import LinearBlock

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..models._values import Array, real_vector
+from ..common.arrays import Array
+from ..common.checks import real_vector
 from ..models.tanks import TwoTank as Tanks
 from ._base import DelayingBlock, vector
 

@@ -14,7 +14,8 @@ from ..analysis._loop import Loop
 from ..analysis.interaction import checked_pairing, relative, square, steady_gains
 from ..analysis.pairing import NO_PAIRING, workable
 from ..analysis.robustness import peak_t, sensitivity
-from ..models._values import Array, positive_number, real_vector
+from ..common.arrays import Array
+from ..common.checks import positive_number, real_vector
 from ..models.controller import FILTER_RATIO, Controller
 from ..models.system import System
 from ..models.transfer import TransferMatrix

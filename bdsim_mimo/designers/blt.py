@@ -12,7 +12,7 @@ from scipy.optimize import brentq
 
 from ..analysis._loop import Loop
 from ..analysis.robustness import closed_modulus, decibels
-from ..models._values import one_of, positive_number
+from ..common.checks import one_of, positive_number
 from ..models.controller import Controller
 from ..models.transfer import TransferMatrix
 from ._multiloop import Gains, choose_pairing, multiloop, stable_square

@@ -8,8 +8,8 @@ import numpy as np
 
 from ..analysis._elements import as_matrix, require_stable
 from ..analysis.interaction import inverse, invertible
+from ..common.checks import positive_number
 from ..models import _series
-from ..models._values import positive_number
 from ..models.controller import Controller
 from ..models.transfer import TransferMatrix
 from ._multiloop import require_enough_inputs, slowest_needed, stable_square

@@ -15,7 +15,7 @@ from ..analysis._scenario import standard_horizon, unit_steps
 from ..analysis.mismatch import variations
 from ..analysis.robustness import peak_s
 from ..analysis.simulation import Response, rounded_up, simulate
-from ..models import _text
+from ..common.tables import csv_table, html_table, text_table
 from ..models._solver.collocation import TooLarge
 from ..models.controller import Controller, as_controller
 from ..models.system import System
@@ -156,7 +156,7 @@ class Comparison:
         header, *rows = self._table()
         blank = [None] * (len(header) - 1)
         refused = [[name, *blank, why] for name, why in self.refused.items()]
-        return _text.csv_table([[*header, "refused"], *([*row, None] for row in rows), *refused])
+        return csv_table([[*header, "refused"], *([*row, None] for row in rows), *refused])
 
     def _table(self) -> list[list[Any]]:
         header = "method,structure,pairing,IAE,set-point IAE,load IAE,ISE,TV,Ms,gamma"
@@ -189,11 +189,11 @@ class Comparison:
         return lines
 
     def __repr__(self) -> str:
-        return "\n".join([_text.table(self._table()), *self._footer()])
+        return "\n".join([text_table(self._table()), *self._footer()])
 
     def _repr_html_(self) -> str:
         lines = "".join(f"<p>{html.escape(line)}</p>" for line in self._footer())
-        return _text.html_table(self._table()) + lines
+        return html_table(self._table()) + lines
 
 
 def compare(

@@ -12,8 +12,9 @@ from numpy.typing import ArrayLike
 from ..analysis.interaction import checked_pairing, inverse, invertible, rga
 from ..analysis.pairing import assignments, workable
 from ..analysis.stability import is_stable
+from ..common.arrays import Array
+from ..common.checks import one_of
 from ..models import _series
-from ..models._values import Array, one_of
 from ..models.algebra import feedback, hstack
 from ..models.controller import Controller
 from ..models.delay_system import DelaySystem

@@ -10,10 +10,10 @@ from typing import Any, ParamSpec, TypeVar
 
 import numpy as np
 
-from ..analysis._errors import Unsuitable
 from ..analysis.pairing import describe
 from ..analysis.robustness import Robustness, robustness
-from ..models import _text
+from ..common.errors import Unsuitable
+from ..common.tables import cell_text, text_table
 from ..models.controller import Controller
 from ..models.system import System
 from .settings import Settings, settings_table
@@ -84,7 +84,7 @@ class Design:
 
     def __repr__(self) -> str:
         heading, lines = self._summary()
-        return "\n".join([heading, _text.table(self.settings().rows, "  "), *lines])
+        return "\n".join([heading, text_table(self.settings().rows, "  "), *lines])
 
     def _repr_html_(self) -> str:
         heading, lines = self._summary()
@@ -123,7 +123,7 @@ def _plain(value: Any) -> Any:
 def _shown(value: Any) -> str:
     if isinstance(value, Iterable) and not isinstance(value, str):
         return "(" + ", ".join(map(_shown, value)) + ")"
-    return _text.cell(value)
+    return cell_text(value)
 
 
 def designer(function: Callable[_P, _R]) -> Callable[_P, _R]:

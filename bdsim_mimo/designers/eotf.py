@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..common.arrays import Array
+from ..common.checks import one_of
 from ..models import _series
-from ..models._values import Array, one_of
 from ..models.controller import Controller
 from ..models.transfer import TransferFunction, TransferMatrix
 from ._multiloop import choose_lambda, choose_pairing, multiloop, stable_square

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..analysis._elements import lag_frequency
 from ..analysis.interaction import rfa, rga
-from ..models._values import Array
+from ..common.arrays import Array
 from ..models.controller import Controller
 from ..models.transfer import TransferMatrix
 from ._multiloop import choose_pairing, multiloop, stable_square

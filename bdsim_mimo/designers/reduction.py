@@ -8,7 +8,8 @@ import numpy as np
 from scipy.optimize import least_squares
 
 from ..analysis._elements import as_matrix, lag_frequency, require_stable
-from ..models._values import Array, one_of
+from ..common.arrays import Array
+from ..common.checks import one_of
 from ..models.transfer import TransferFunction, TransferMatrix
 from .design import DesignError, designer
 

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ..models import _text
-from ..models._values import one_of, real_vector
+from ..common.checks import one_of, real_vector
+from ..common.tables import csv_table, html_table, text_table
 from ..models.controller import Controller
 from ..models.system import System
 
@@ -21,13 +21,13 @@ class Settings:
 
     def to_csv(self) -> str:
         """The table as CSV text, at full precision."""
-        return _text.csv_table(self.rows)
+        return csv_table(self.rows)
 
     def __repr__(self) -> str:
-        return _text.table(self.rows)
+        return text_table(self.rows)
 
     def _repr_html_(self) -> str:
-        return _text.html_table(self.rows)
+        return html_table(self.rows)
 
 
 def settings_table(plant: System, K: Controller, form: str, span: Any) -> Settings:

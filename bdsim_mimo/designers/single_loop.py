@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from ..analysis._elements import lag_frequency
+from ..common.arrays import Array
+from ..common.checks import one_of, positive_number
 from ..models import _series
-from ..models._values import Array, one_of, positive_number
 from ..models.transfer import TransferFunction, TransferMatrix
 from ._multiloop import Gains, multiloop, stable_square
 from .design import Design, DesignError, designer

@@ -9,8 +9,8 @@ import numpy as np
 from scipy.integrate import solve_ivp
 from scipy.linalg import expm
 
+from ..common.arrays import Array
 from ..models._solver import respond
-from ..models._values import Array
 from ..models.signal import Signal
 from ..models.system import System
 from ..models.tanks import TwoTank

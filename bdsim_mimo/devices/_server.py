@@ -9,8 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from ..models._labels import seconds_per
-from ..models._values import Array, positive_number, real_vector
+from ..common.arrays import Array
+from ..common.checks import positive_number, real_vector
+from ..common.time_units import seconds_per
 from .base import DeviceError, driver_library
 from .modbus import Register, decode, encode
 from .simulated import SimulatedRig

@@ -17,16 +17,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..models._labels import seconds_per
-from ..models._text import spreadsheet_text
-from ..models._values import (
-    Array,
+from ..common.arrays import Array
+from ..common.checks import (
     limit_pair,
     one_of,
     positive_number,
     real_vector,
     refuse_pairs_by_channel,
 )
+from ..common.tables import spreadsheet_text
+from ..common.time_units import seconds_per
 from ._pacing import Pacer
 from ._signals import exiting_cleanly, uninterrupted
 from .base import Device, DeviceError, OverrunError, SafeStateError, TripError, failing_as

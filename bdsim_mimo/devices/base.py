@@ -10,7 +10,7 @@ from typing import Any, Protocol, runtime_checkable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..models._values import Array
+from ..common.arrays import Array
 
 
 @runtime_checkable

@@ -11,7 +11,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..models._values import Array, one_of, positive_number
+from ..common.arrays import Array
+from ..common.checks import one_of, positive_number
 from .base import DeviceError, driver_library, failing_as, writable
 
 _CODES = {"int16": "h", "uint16": "H", "float32": "f"}

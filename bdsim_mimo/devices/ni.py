@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..models._values import Array, limit_pair, positive_number
+from ..common.arrays import Array
+from ..common.checks import limit_pair, positive_number
 from .base import DeviceError, driver_library, failing_as, writable
 
 

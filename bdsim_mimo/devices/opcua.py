@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..models._values import Array, positive_number
+from ..common.arrays import Array
+from ..common.checks import positive_number
 from .base import DeviceError, driver_library, failing_as, writable
 
 _WHOLE = {"SByte": "i1", "Byte": "u1"} | {

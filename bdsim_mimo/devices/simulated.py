@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..models._values import Array, not_negative, one_of, real_number, real_vector
+from ..common.arrays import Array
+from ..common.checks import not_negative, one_of, real_number, real_vector
 from ..models.algebra import as_system
 from ..models.tanks import TwoTank
 from ..models.transfer import TransferMatrix

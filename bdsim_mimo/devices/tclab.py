@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..models._values import Array
+from ..common.arrays import Array
 from .base import DeviceError, driver_library, failing_as, writable
 
 _LATE_REPLY = 0.5  # seconds to wait, after a fault, for a reply that would shift the next ones

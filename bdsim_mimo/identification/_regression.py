@@ -11,7 +11,7 @@ import numpy as np
 from scipy.linalg import lapack
 from scipy.optimize import least_squares, lsq_linear
 
-from ..models._values import Array
+from ..common.arrays import Array
 
 _SEARCH_SAMPLES = 1500
 

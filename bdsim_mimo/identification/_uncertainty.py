@@ -12,7 +12,7 @@ from scipy.optimize import minimize
 from scipy.signal import lfilter
 from scipy.special import expit
 
-from ..models._values import Array
+from ..common.arrays import Array
 
 
 def covariance(jacobian: Array, residual: Array) -> tuple[Array, float]:

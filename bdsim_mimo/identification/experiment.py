@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..common.checks import positive_number, real_array, real_vector
+from ..common.time_units import common_time_unit
 from ..devices._session import RigRecord, Session, Wiring
 from ..devices.base import Device
-from ..models._labels import common_time_unit
-from ..models._values import positive_number, real_array, real_vector
 
 
 def step_test(

@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..models._values import Array, one_of, real_array
+from ..common.arrays import Array
+from ..common.checks import one_of, real_array
 from ._regression import Drive, Regression, Solution
 from .records import Record
 from .result import PARAMETERS, Identification

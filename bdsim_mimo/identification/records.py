@@ -10,11 +10,13 @@ from typing import Any
 
 import numpy as np
 
-from ..models._labels import Labels, seconds_per
-from ..models._values import Array, one_of, positive_number
+from ..common.arrays import Array
+from ..common.checks import one_of, positive_number
+from ..common.labels import Labels
+from ..common.time_units import is_time_unit, seconds_per
 from .reading.cells import CellError, decimal_marks, is_moment, packed_clock, to_numbers, to_seconds
 from .reading.rows import file_rows
-from .reading.table import Table, from_object, from_rows, is_time_unit, simplified
+from .reading.table import Table, from_object, from_rows, simplified
 
 _TIME_NAME = re.compile(
     r"(?:elapsed[ _]?|run ?)?(?:t|time|time ?stamp|date[ _/]?time|zeit|elapsed)"

@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtri
 
-from ..models import _text
-from ..models._labels import Labels
-from ..models._values import Array
+from ..common.arrays import Array
+from ..common.labels import Labels
+from ..common.tables import text_table
 from ..models.builders import fopdt, sopdt
 from ..models.transfer import TransferMatrix
 from .records import Record
@@ -111,5 +111,5 @@ class Identification:
 
     def __repr__(self) -> str:
         unit = f"Times are in {self.model.time_unit}; " if self.model.time_unit else ""
-        lines = [_text.table(self._rows()), f"{unit}+- is one standard error."]
+        lines = [text_table(self._rows()), f"{unit}+- is one standard error."]
         return "\n".join(lines + [f"Warning: {warning}" for warning in self.warnings])

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
+from ..common.time_units import seconds_per
 from ..devices._session import RigRecord
-from ..models._labels import seconds_per
 from .reading.table import simplified
 from .records import Record, read_record
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ._values import Array
+from ..common.arrays import Array
 
 _CELLS = np.linspace(-1.0, 1.0, 25)[None, :, None]
 _CHUNK = 20_000

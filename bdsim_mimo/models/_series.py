@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from ._values import Array, balanced
+from ..common.arrays import Array
+from ..common.scaling import balanced
 from .transfer import TransferFunction, TransferMatrix
 
 TERMS = 6

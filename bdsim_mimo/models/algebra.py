@@ -8,8 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from ._labels import Labels, common_time_unit
-from ._values import real_array
+from ..common.checks import real_array
+from ..common.labels import Labels
+from ..common.time_units import common_time_unit
 from .delay_system import DelaySystem, connect
 from .system import System
 from .transfer import TransferFunction, TransferMatrix

@@ -8,8 +8,9 @@ from typing import Any, Unpack
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._labels import Labels
-from ._values import Array, delay_array, not_negative, real_array
+from ..common.arrays import Array
+from ..common.checks import delay_array, not_negative, real_array
+from ..common.labels import Labels
 from .transfer import TransferFunction, TransferMatrix
 
 Numbers = float | Array | Sequence[Sequence[float]]

@@ -8,11 +8,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import _text
-from ._labels import common_time_unit
-from ._values import Array, Immutable, not_negative, real_array, real_vector
+from ..common.arrays import Array
+from ..common.checks import not_negative, real_array, real_vector
+from ..common.tables import text_table
+from ..common.time_units import common_time_unit
 from .algebra import multiply
 from .delay_system import DelaySystem, connect
+from .immutable import Immutable
 from .system import System
 from .transfer import TransferFunction, TransferMatrix, latex_matrix
 
@@ -155,10 +157,10 @@ class Controller(Immutable):
         for letter, gain in terms.items():
             if gain.any():
                 names = [f"k{letter.lower()}"] + [""] * len(gain)
-                lines.append(_text.table([[k, *row] for k, row in zip(names, gain.tolist())], "  "))
+                lines.append(text_table([[k, *row] for k, row in zip(names, gain.tolist())], "  "))
         extras = {"tf": self.kd.any(), "b": (self.b != 1).any(), "c": (self.c != 1).any()}
         lines += [
-            _text.table([[name, *getattr(self, name).tolist()]], "  ")
+            text_table([[name, *getattr(self, name).tolist()]], "  ")
             for name, shown in extras.items()
             if shown
         ]

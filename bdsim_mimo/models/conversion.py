@@ -7,8 +7,9 @@ from typing import Any, Unpack
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._labels import Labels
-from ._values import Array, delay_array, real_array
+from ..common.arrays import Array
+from ..common.checks import delay_array, real_array
+from ..common.labels import Labels
 from .algebra import multiply
 from .delay_system import DelaySystem, connect, snapped_eigenvalues
 from .system import System

@@ -9,9 +9,11 @@ from typing import Any, Unpack
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._labels import Labels, checked_labels, common_time_unit
-from ._text import number
-from ._values import Array, delay_array, real_array
+from ..common.arrays import Array
+from ..common.checks import delay_array, real_array
+from ..common.labels import Labels, checked_labels
+from ..common.time_units import common_time_unit
+from .formulas import number
 from .system import System
 
 _CHUNK_ENTRIES = 2_000_000  # bounds the memory of a batched solve

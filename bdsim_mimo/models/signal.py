@@ -8,7 +8,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._values import Array, Immutable, not_negative, one_of, real_array
+from ..common.arrays import Array
+from ..common.checks import not_negative, one_of, real_array
+from .immutable import Immutable
 
 
 class Signal(Immutable):

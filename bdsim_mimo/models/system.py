@@ -7,8 +7,10 @@ from typing import TYPE_CHECKING, Any, NoReturn
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._labels import Labels
-from ._values import Array, Immutable, not_negative, real_array
+from ..common.arrays import Array
+from ..common.checks import not_negative, real_array
+from ..common.labels import Labels
+from .immutable import Immutable
 
 if TYPE_CHECKING:
     from .delay_system import DelaySystem

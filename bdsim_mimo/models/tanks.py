@@ -7,7 +7,8 @@ from dataclasses import dataclass, fields
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._values import Array, not_negative, positive_number, real_vector
+from ..common.arrays import Array
+from ..common.checks import not_negative, positive_number, real_vector
 from .transfer import TransferFunction, TransferMatrix
 
 _LAMINAR_HEAD = 1e-3  # cm; below this the square root is rounded off, as its slope is infinite

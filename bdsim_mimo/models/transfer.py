@@ -9,10 +9,13 @@ from typing import Any, Unpack
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import _text
-from ._labels import Labels, checked_labels, common_time_unit
-from ._values import Array, delay_array, real_array, real_number
+from ..common.arrays import Array
+from ..common.checks import delay_array, real_array, real_number
+from ..common.labels import Labels, checked_labels
+from ..common.tables import text_table
+from ..common.time_units import common_time_unit
 from .delay_system import DelaySystem
+from .formulas import polynomial
 from .system import System
 
 
@@ -153,7 +156,7 @@ class TransferMatrix(System):
         rows = [["", *map(label, self.inputs, self.input_units)]]
         for name, row in zip(map(label, self.outputs, self.output_units), self._rows):
             rows.append([name, *(g._formula(latex=False) for g in row)])
-        return _text.table(rows) + (f"\ntime in {self.time_unit}" if self.time_unit else "")
+        return text_table(rows) + (f"\ntime in {self.time_unit}" if self.time_unit else "")
 
     def _repr_latex_(self) -> str:
         return latex_matrix(self._rows)
@@ -258,11 +261,11 @@ class TransferFunction(TransferMatrix):
         return result
 
     def _formula(self, latex: bool) -> str:
-        top, bottom = _text.polynomial(self.num, latex), _text.polynomial(self.den, latex)
+        top, bottom = polynomial(self.num, latex), polynomial(self.den, latex)
         if np.count_nonzero(self.num) > 1 and (self.delay or (bottom != "1" and not latex)):
             top = f"({top})"
         if self.delay:
-            exponent = _text.polynomial(np.array([-self.delay, 0]), latex)
+            exponent = polynomial(np.array([-self.delay, 0]), latex)
             top = {"1": "", "-1": "-"}.get(top, top + " ")
             top += f"e^{{{exponent}}}" if latex else f"exp({exponent})"
         if bottom == "1":

@@ -11,8 +11,9 @@ from ..analysis import interaction
 from ..analysis._loop import as_plant
 from ..analysis.robustness import Robustness
 from ..analysis.simulation import time_scale
-from ..models._values import Array
-from ._style import GUIDE, grid, label, legend, named, pen, with_unit
+from ..common.arrays import Array
+from ..common.labels import with_unit
+from ._style import GUIDE, grid, label, legend, named, pen
 
 
 def rga(G: Any, omega: ArrayLike | None = None, ax: Any = None) -> Any:

@@ -46,10 +46,6 @@ def label(ax: Any, x: str | None = None, y: str | None = None, title: str | None
             setter(text, parse_math=False, fontsize="medium")
 
 
-def with_unit(name: str, unit: str | None) -> str:
-    return f"{name} ({unit})" if unit else name
-
-
 def legend(ax: Any, lines: Sequence[Any], names: Sequence[str], below: bool = False) -> None:
     """`below` puts it under the figure, clear of the curves, if the layout can make room."""
     blank = ["-"] * len(lines)

@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from ..analysis.simulation import StepResponse, step_response
+from ..common.labels import with_unit
 from ..models.system import System
-from ._style import GUIDE, grid, label, legend, named, pen, with_unit
+from ._style import GUIDE, grid, label, legend, named, pen
 
 
 def responses(runs: Any, axes: Any = None) -> Any:

@@ -14,7 +14,9 @@ from ...analysis.interaction import checked_pairing, invertible, relative, squar
 from ...analysis.pairing import assignments, workable
 from ...analysis.simulation import time_scale
 from ...analysis.stability import is_stable
-from ...models._values import Array, balanced, not_negative, one_of, positive_number, real_vector
+from ...common.arrays import Array
+from ...common.checks import not_negative, one_of, positive_number, real_vector
+from ...common.scaling import balanced
 from ...models.controller import Controller, as_controller
 from ...models.system import System
 from ...models.transfer import TransferMatrix

@@ -9,7 +9,7 @@ import numpy as np
 
 from ...analysis._loop import Loop, product
 from ...analysis.robustness import largest, peak_s, peak_t, sensitivity
-from ...models._values import Array
+from ...common.arrays import Array
 from ...models.controller import Controller
 from ...models.system import System
 from .objective import term_responses

@@ -11,7 +11,7 @@ import numpy as np
 
 from ...analysis._loop import product
 from ...analysis.robustness import sensitivity
-from ...models._values import Array
+from ...common.arrays import Array
 from ...models.system import System
 
 _CELLS = 256  # per window; the FFT's period is two windows

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.optimize import minimize
 
 from ...analysis._loop import Loop
-from ...models._values import Array
+from ...common.arrays import Array
 from ...models.controller import Controller
 from ...models.system import System
 from .limits import Checked, GridLimits, check

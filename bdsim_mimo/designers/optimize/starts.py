@@ -10,10 +10,11 @@ from typing import Any
 import numpy as np
 
 from ...analysis._contour import logspace
-from ...analysis._errors import Unsuitable
 from ...analysis.interaction import inverse, steady_gains
 from ...analysis.simulation import time_scale
-from ...models._values import Array, balanced
+from ...common.arrays import Array
+from ...common.errors import Unsuitable
+from ...common.scaling import balanced
 from ...models.system import System
 from ..blt import blt, blt_centralized
 from ..centralized import davison

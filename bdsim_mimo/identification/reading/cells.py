@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ...models._values import Array
+from ...common.arrays import Array
 
 _EXPONENT = r"(?:[eE][-+]?\d+)?"
 _GAP = "[ '\u2019\u00a0\u202f\u2009]"

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import codecs
 import csv
 import io
 import os
@@ -12,9 +11,9 @@ import zipfile
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
 from itertools import islice
-from pathlib import Path
 from typing import Any
 
+from ...common.text_files import decoded_text, read_bytes
 from .cells import is_value
 
 MOST_BYTES = 200_000_000
@@ -24,42 +23,8 @@ MOST_COLUMNS = 2000
 Row = tuple[int, list[Any]]
 """The number that an editor shows, and the cells."""
 
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
 _DATE_THEN_TIME = r"\d+[-/.]\d+[-/.]\d+ +\d+:[\d:.,]+(?: ?[AaPp][Mm]\b)?"
 _WORDS = re.compile(rf'"[^"]*"|{_DATE_THEN_TIME}|\S+')
-
-
-def read_bytes(path: str | os.PathLike[str], most: int) -> bytes:
-    if (size := Path(path).stat().st_size) <= most:
-        with open(path, "rb") as stream:
-            data = stream.read(most + 1)
-        if (size := len(data)) <= most:
-            return data
-    raise ValueError(f"the file has {size / 1e6:.0f} MB or more; the limit is {most / 1e6:g} MB")
-
-
-def decode(data: bytes, encoding: str | None = None) -> str:
-    """By the byte-order mark, else UTF-8, else Windows-1252. Numbers read the same in all."""
-    encoding = encoding or next((n for mark, n in _MARKS.items() if data.startswith(mark)), None)
-    if encoding is None and data[:400].count(0) > len(data[:400]) / 4:
-        encoding = "utf-16-le" if data[1:400:2].count(0) > data[:400:2].count(0) else "utf-16-be"
-    try:
-        text = data.decode(encoding or "utf-8")
-    except LookupError:
-        raise ValueError(f"unknown encoding {encoding!r}") from None
-    except UnicodeDecodeError as error:
-        if encoding is not None:
-            raise ValueError(f"byte {error.start} is not valid {encoding}") from None
-        text = data.decode("cp1252", errors="replace")
-    text = text.replace("\ufeff", "").rstrip("\x00\x1a")
-    if "\x00" in text:
-        raise ValueError("it is not a text file")
-    return re.sub(r"\r+\n|\r", "\n", text)
 
 
 def file_rows(path: str | os.PathLike[str], encoding: str | None, sheet: str | None) -> list[Row]:
@@ -71,7 +36,7 @@ def file_rows(path: str | os.PathLike[str], encoding: str | None, sheet: str | N
         return _workbook_rows(data, sheet)
     if sheet is not None:
         raise ValueError("sheet is for .xlsx files, and this one is text")
-    text = decode(data, encoding)
+    text = decoded_text(data, encoding)
     if text.count("\n") > MOST_ROWS:
         raise ValueError(f"it has over {MOST_ROWS:,} rows, which is the limit")
     lines = text.split("\n")

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from ...models._labels import seconds_per
+from ...common.time_units import is_time_unit
 from .cells import is_value
 from .rows import MOST_ROWS, Row
 
@@ -27,13 +27,6 @@ def simplified(name: str) -> str:
 
 
 _FOLDS: tuple[Callable[[str], str], ...] = (str.strip, simplified)
-
-
-def is_time_unit(text: str) -> bool:
-    try:
-        return bool(seconds_per(text))
-    except ValueError:
-        return False
 
 
 @dataclass

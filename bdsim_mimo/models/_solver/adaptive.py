@@ -11,8 +11,8 @@ import math
 import numpy as np
 from scipy.linalg import lapack, schur
 
+from ...common.arrays import Array
 from .._piecewise import Piecewise
-from .._values import Array
 from ..delay_system import DelaySystem
 from .breakpoints import breakpoints
 from .collocation import (

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.polynomial import chebyshev, legendre
 
-from .._values import Array
+from ...common.arrays import Array
 from ..delay_system import DelaySystem
 from ..signal import Signal, segments
 

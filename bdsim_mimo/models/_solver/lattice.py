@@ -6,8 +6,8 @@ import math
 
 import numpy as np
 
+from ...common.arrays import Array
 from .._piecewise import Piecewise
-from .._values import Array
 from .collocation import (
     DEGREE,
     DERIVATIVE,

@@ -1,13 +1,12 @@
-"""Argument checks and the base of immutable values."""
+"""Checks of the arguments that users give. Each error names the argument and the cause."""
 
 from __future__ import annotations
 
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-Array = NDArray[Any]
+from .arrays import Array
 
 
 def index_text(index: Any) -> str:
@@ -101,70 +100,3 @@ def one_of(name: str, value: Any, choices: Any) -> Any:
     if value not in tuple(choices):
         raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}; got {value!r}")
     return value
-
-
-def balanced(matrix: Array) -> tuple[Array, Array, Array]:
-    """`rows * matrix * columns` with entries of even size, whatever the signals' units.
-
-    The scales minimise the squared logarithms of the non-zero entries (Curtis and Reid).
-    """
-    n, m = matrix.shape
-    present = (matrix != 0).astype(float)
-    logs = np.log(np.where(present, np.abs(matrix), 1.0))
-    normal = np.block([[np.diag(present.sum(1)), present], [present.T, np.diag(present.sum(0))]])
-    scales = np.exp(-np.linalg.lstsq(normal, np.r_[logs.sum(1), logs.sum(0)], rcond=None)[0])
-    rows, columns = scales[:n, None], scales[None, n : n + m]
-    scaled = rows * matrix * columns
-    # Entries at rounding level drag the fit; even out the largest entries afterwards.
-    for _ in range(20):
-        across, down = np.abs(scaled).max(1, keepdims=True), np.abs(scaled).max(0, keepdims=True)
-        across, down = np.where(across, across, 1) ** -0.5, np.where(down, down, 1) ** -0.5
-        if max(across.max(), down.max(), 1 / across.min(), 1 / down.min()) < 2:
-            break
-        rows, columns, scaled = rows * across, columns * down, scaled * across * down
-    return scaled, rows, columns
-
-
-def rank(matrix: Array) -> int:
-    """The rank, independent of the scale of each row and column."""
-    present = matrix != 0
-    if present.sum(0).max(initial=0) <= 1 and present.sum(1).max(initial=0) <= 1:
-        return int(present.sum())
-    return int(np.linalg.matrix_rank(balanced(matrix)[0], rtol=1e-10))
-
-
-class Immutable:
-    """A value that is fixed once built, and is copied or pickled through its constructor."""
-
-    def _set(self, **fields: Any) -> None:
-        self.__dict__.update(fields)
-
-    def _arguments(self) -> dict[str, Any]:
-        raise NotImplementedError
-
-    def __setattr__(self, name: str, value: Any) -> None:
-        raise AttributeError(f"a {type(self).__name__} cannot be changed; build a new one")
-
-    def __deepcopy__(self, memo: Any) -> Self:
-        return self
-
-    def __reduce__(self) -> Any:
-        return _rebuild, (type(self), self._arguments())
-
-    def __eq__(self, other: object) -> bool:
-        if not isinstance(other, Immutable) or type(other) is not type(self):
-            return NotImplemented
-        theirs = other._arguments()
-        return all(
-            np.array_equal(mine, theirs[key])
-            if isinstance(mine, np.ndarray)
-            else mine == theirs[key]
-            for key, mine in self._arguments().items()
-        )
-
-    def __hash__(self) -> int:
-        return hash(type(self))
-
-
-def _rebuild(cls: type, arguments: dict[str, Any]) -> Any:
-    return cls(**arguments)

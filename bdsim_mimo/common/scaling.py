@@ -1,0 +1,37 @@
+"""The balance and the rank of a matrix, whatever the units of its rows and columns."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .arrays import Array
+
+
+def balanced(matrix: Array) -> tuple[Array, Array, Array]:
+    """`rows * matrix * columns` with entries of even size, whatever the signals' units.
+
+    The scales minimise the squared logarithms of the non-zero entries (Curtis and Reid).
+    """
+    n, m = matrix.shape
+    present = (matrix != 0).astype(float)
+    logs = np.log(np.where(present, np.abs(matrix), 1.0))
+    normal = np.block([[np.diag(present.sum(1)), present], [present.T, np.diag(present.sum(0))]])
+    scales = np.exp(-np.linalg.lstsq(normal, np.r_[logs.sum(1), logs.sum(0)], rcond=None)[0])
+    rows, columns = scales[:n, None], scales[None, n : n + m]
+    scaled = rows * matrix * columns
+    # Entries at rounding level drag the fit; even out the largest entries afterwards.
+    for _ in range(20):
+        across, down = np.abs(scaled).max(1, keepdims=True), np.abs(scaled).max(0, keepdims=True)
+        across, down = np.where(across, across, 1) ** -0.5, np.where(down, down, 1) ** -0.5
+        if max(across.max(), down.max(), 1 / across.min(), 1 / down.min()) < 2:
+            break
+        rows, columns, scaled = rows * across, columns * down, scaled * across * down
+    return scaled, rows, columns
+
+
+def rank(matrix: Array) -> int:
+    """The rank, independent of the scale of each row and column."""
+    present = matrix != 0
+    if present.sum(0).max(initial=0) <= 1 and present.sum(1).max(initial=0) <= 1:
+        return int(present.sum())
+    return int(np.linalg.matrix_rank(balanced(matrix)[0], rtol=1e-10))
