@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
-from . import devices, plots
+from . import devices, former_paths, plots
 from .analysis.indices import Indices, indices
 from .analysis.interaction import (
     condition_number,
@@ -40,8 +40,8 @@ from .designers.etf import effective_tf, equivalent_tf
 from .designers.optimize import optimize
 from .designers.reduction import reduce_order
 from .designers.single_loop import gain_phase_margin, imc, simc, tyreus_luyben, ziegler_nichols
+from .devices.experiments import step_test
 from .files import load, load_fit, save
-from .identification.experiment import step_test
 from .identification.fitting import identify
 from .identification.records import read_record
 from .identification.result import Identification
@@ -139,6 +139,8 @@ __all__ = [
     "vstack",
     "ziegler_nichols",
 ]
+
+former_paths.keep_alive()
 
 
 def simulator(**options: Any) -> Any:

@@ -17,8 +17,8 @@ from . import __version__, _report, files
 from .common.text_files import write_atomically
 from .designers.compare import METHODS, Comparison, ComparisonRow, compare
 from .designers.design import Design
-from .devices._server import HOST, Server
 from .devices.base import DeviceError
+from .devices.modbus_server import HOST, Server
 from .devices.simulated import SimulatedRig
 from .identification.fitting import identify
 from .identification.result import Identification

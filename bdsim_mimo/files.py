@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 import tomli_w
 
-from .analysis._loop import as_plant
 from .analysis.interaction import checked_pairing
+from .analysis.loop import as_plant
 from .common.checks import delay_array, real_array
 from .common.labels import Labels
 from .common.text_files import FilePath, decoded_text, read_bytes, write_atomically

@@ -16,7 +16,7 @@ from bdsim_mimo.devices import (
     SafeStateError,
     SimulatedRig,
     TripError,
-    _pacing,
+    pacing,
 )
 
 WB = plant("wood_berry")
@@ -374,7 +374,7 @@ class FakeTime:
 
 @pytest.fixture
 def clock(monkeypatch):
-    monkeypatch.setattr(_pacing, "time", fake := FakeTime())
+    monkeypatch.setattr(pacing, "time", fake := FakeTime())
     return fake
 
 

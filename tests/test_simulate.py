@@ -22,7 +22,7 @@ PI = bm.Controller(KC, KC / TI)
 @pytest.fixture(params=["any steps", "adaptive steps"])
 def both_solvers(request, monkeypatch):
     if request.param == "adaptive steps":
-        monkeypatch.setattr("bdsim_mimo.models._solver.equal_steps", lambda problem: None)
+        monkeypatch.setattr("bdsim_mimo.solver.response.equal_steps", lambda problem: None)
 
 
 @pytest.mark.usefixtures("both_solvers")

@@ -12,9 +12,9 @@ from numpy.typing import ArrayLike
 from ..common.arrays import Array
 from ..common.checks import real_array
 from ..common.tables import text_table
-from ..models._piecewise import Piecewise
 from ..models.signal import Signal, as_signal, segments
 from ..models.system import System
+from ..solver.piecewise import Piecewise
 
 _BAND = 0.02
 

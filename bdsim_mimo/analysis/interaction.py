@@ -15,12 +15,12 @@ from ..common.arrays import Array
 from ..common.checks import one_of, real_array, real_number
 from ..common.errors import Unsuitable
 from ..common.scaling import balanced, rank
-from ..models import _series
+from ..models import maclaurin
 from ..models.system import System
 from ..models.transfer import TransferMatrix
-from ._contour import logspace
-from ._elements import as_matrix, bandwidth, lag_frequency, require_stable
-from ._loop import as_plant
+from .contour import logspace
+from .loop import as_plant
+from .single_elements import as_matrix, bandwidth, lag_frequency, require_stable
 
 _MOST_SUBSETS = 200_000
 
@@ -122,7 +122,7 @@ def rnga(G: Any) -> Array:
     """
     plant = as_matrix(G)
     require_stable(plant, "the RNGA")
-    gains, slopes = _series.of_matrix(plant)[:2]
+    gains, slopes = maclaurin.of_matrix(plant)[:2]
     if len(bad := np.argwhere((gains != 0) & (gains * slopes >= 0))):
         raise Unsuitable(f"{plant._name(*bad[0])} has no positive residence time for the RNGA")
     return relative(-(gains**2) / np.where(gains, slopes, 1.0), "the normalized gain matrix")

@@ -13,7 +13,7 @@ from ..common.arrays import Array
 from ..common.tables import text_table
 from ..models.algebra import as_system
 from ..models.controller import Controller
-from ._loop import Loop, product
+from .loop import Loop, matrix_product
 from .robustness import sensitivity
 
 _MOST_LOOPS = 12
@@ -64,7 +64,7 @@ def margins(G: Any, controller: Any) -> Margins:
 
     def closed(w: Array) -> Array:
         plant, *rest = (factor._response(1j * w) for factor in loop.factors)
-        whole = product([*rest, sensitivity(product([plant, *rest])), plant])
+        whole = matrix_product([*rest, sensitivity(matrix_product([plant, *rest])), plant])
         return np.diagonal(whole, axis1=1, axis2=2)
 
     curves, limits = closed(omega), closed(omega[[0, -1]] * [1e-4, 1e6])

@@ -12,9 +12,9 @@ import numpy as np
 from ..common.arrays import Array
 from ..common.checks import real_vector
 from ..models.transfer import TransferFunction, TransferMatrix
-from ._elements import as_matrix
-from ._loop import Loop
-from ._scenario import standard_horizon, unit_steps
+from .loop import Loop
+from .scenario import standard_horizon, unit_steps
+from .single_elements import as_matrix
 
 _BATCH = 20
 _MOST_CASES = 100_000

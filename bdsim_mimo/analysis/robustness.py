@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from ..common.arrays import Array
-from ._contour import spectral_radius
-from ._loop import Loop, product
+from .contour import spectral_radius
+from .loop import Loop, matrix_product
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,7 +94,7 @@ def robustness(G: Any, controller: Any) -> Robustness:
         sensitivity=singular_values(S),
         complementary=complementary,
         log_modulus=decibels(closed_modulus(L)),
-        input_bound=1 / (singular_values(product([*rest, S, plant]))[:, 0] + 1e-300),
+        input_bound=1 / (singular_values(matrix_product([*rest, S, plant]))[:, 0] + 1e-300),
         output_bound=1 / (complementary[:, 0] + 1e-300),
         time_unit=loop.plant.time_unit,
     )
@@ -112,7 +112,7 @@ def largest(matrices: Array) -> Array:
     """The largest singular value; a 2x2 has a closed form that is much faster than the SVD."""
     if matrices.shape[1:] != (2, 2):
         return singular_values(matrices)[:, 0]
-    return np.sqrt(spectral_radius(product([matrices, matrices.conj().mT])).real)
+    return np.sqrt(spectral_radius(matrix_product([matrices, matrices.conj().mT])).real)
 
 
 def sensitivity(L: Array) -> Array:
@@ -124,7 +124,7 @@ def peak_s(L: Array) -> Array:
 
 
 def peak_t(L: Array) -> Array:
-    return largest(product([sensitivity(L), L]))
+    return largest(matrix_product([sensitivity(L), L]))
 
 
 def closed_modulus(L: Array) -> Array:

@@ -13,14 +13,14 @@ from numpy.typing import ArrayLike
 from ..common.arrays import Array
 from ..common.checks import not_negative, positive_number, real_array
 from ..common.errors import Undecidable
-from ..models._piecewise import Piecewise
-from ..models._solver import respond
 from ..models.controller import Controller
 from ..models.delay_system import DelaySystem, connect
 from ..models.signal import Signal, as_signal
 from ..models.system import System
-from ._loop import Loop, as_plant
+from ..solver.piecewise import Piecewise
+from ..solver.response import respond
 from .indices import Indices
+from .loop import Loop, as_plant
 
 _MOST_VALUES = 50_000_000
 _DEFAULT_POINTS = 1001

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from typing import Any
 
-from ._contour import ZeroOnPath
-from ._loop import Loop, as_plant
-from ._poles import integrators, unstable_poles
+from .contour import ZeroOnPath
+from .loop import Loop, as_plant
+from .pole_count import integrators, unstable_poles
 
 
 def is_stable(G: Any, controller: Any = None) -> bool:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy.linalg import expm
 
-from ..analysis._loop import as_plant
+from ..analysis.loop import as_plant
 from ..common.arrays import Array
 from ..common.checks import real_vector
 from ..models.delay_system import DelaySystem

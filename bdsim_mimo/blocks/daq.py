@@ -11,7 +11,8 @@ from numpy.typing import ArrayLike
 
 from ..common.arrays import Array
 from ..common.time_units import common_time_unit, seconds_per
-from ..devices._session import RigRecord, Session, Wiring
+from ..devices.session import Session, Wiring
+from ..models.rig_record import RigRecord
 from ._base import Shared, TickingBlock, period_of, vector
 from ._run import Run
 

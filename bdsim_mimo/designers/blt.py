@@ -10,14 +10,14 @@ from typing import Any
 import numpy as np
 from scipy.optimize import brentq
 
-from ..analysis._loop import Loop
+from ..analysis.loop import Loop
 from ..analysis.robustness import closed_modulus, decibels
 from ..common.checks import one_of, positive_number
 from ..models.controller import Controller
 from ..models.transfer import TransferMatrix
-from ._multiloop import Gains, choose_pairing, multiloop, stable_square
 from .centralized import imc_reciprocals, inverted_imc
 from .design import Design, DesignError, designer
+from .multiloop import Gains, choose_pairing, multiloop, stable_square
 from .single_loop import ZIEGLER_NICHOLS, ultimate, ultimate_gains
 
 _FACTORS = (1.5 ** np.arange(14, -12, -1)).tolist()  # 292 down to 0.012

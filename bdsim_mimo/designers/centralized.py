@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from ..analysis._elements import as_matrix, require_stable
 from ..analysis.interaction import inverse, invertible
+from ..analysis.single_elements import as_matrix, require_stable
 from ..common.checks import positive_number
-from ..models import _series
+from ..models import maclaurin
 from ..models.controller import Controller
 from ..models.transfer import TransferMatrix
-from ._multiloop import require_enough_inputs, slowest_needed, stable_square
 from .design import Design, DesignError, designer
+from .multiloop import require_enough_inputs, slowest_needed, stable_square
 from .reduction import low_order
 
 
@@ -59,7 +59,7 @@ def davison(
     direction = inverse(plant.dcgain())
     notes: list[str] = []
     if delta is None and epsilon is None:
-        gains, slopes = _series.of_matrix(plant)[:2]
+        gains, slopes = maclaurin.of_matrix(plant)[:2]
         delay = float(plant.delays[gains != 0].mean())
         lag = max(float(np.mean(-slopes[gains != 0] / gains[gains != 0])) - delay, 0.0)
         if not (pace := max(2 * delay, 0.2 * lag)):

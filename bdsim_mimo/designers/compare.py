@@ -10,16 +10,16 @@ from typing import Any
 
 import numpy as np
 
-from ..analysis._loop import Loop, as_plant, product
-from ..analysis._scenario import standard_horizon, unit_steps
+from ..analysis.loop import Loop, as_plant, matrix_product
 from ..analysis.mismatch import variations
 from ..analysis.robustness import peak_s
+from ..analysis.scenario import standard_horizon, unit_steps
 from ..analysis.simulation import Response, rounded_up, simulate
 from ..common.tables import csv_table, html_table, text_table
-from ..models._solver.collocation import TooLarge
 from ..models.controller import Controller, as_controller
 from ..models.system import System
 from ..models.transfer import TransferMatrix
+from ..solver.collocation import TooLarge
 from .blt import blt, blt_centralized
 from .centralized import davison, tanttu_lieslehto
 from .decoupler import KINDS, decoupled
@@ -266,7 +266,7 @@ def _under_variation(plants: list[TransferMatrix], design: Design) -> dict[str, 
     K, peaks = design.controller(s), []
     for plant in plants:
         if Loop(plant, design).surely_stable:
-            peaks.append(peak_s(product([plant(s), K])).max())
+            peaks.append(peak_s(matrix_product([plant(s), K])).max())
     varied_ms = float(np.percentile(peaks, 80)) if peaks else np.inf
     return {"stable_share": len(peaks) / len(plants), "varied_ms": varied_ms}
 

@@ -14,13 +14,13 @@ from ..analysis.pairing import assignments, workable
 from ..analysis.stability import is_stable
 from ..common.arrays import Array
 from ..common.checks import one_of
-from ..models import _series
+from ..models import maclaurin
 from ..models.algebra import feedback, hstack
 from ..models.controller import Controller
 from ..models.delay_system import DelaySystem
 from ..models.transfer import TransferFunction, TransferMatrix
-from ._multiloop import behind, choose_lambda, multiloop, stable_square
 from .design import Design, DesignError, designer
+from .multiloop import behind, choose_lambda, multiloop, stable_square
 from .reduction import low_order, match_moments
 from .single_loop import imc_gains, natural_lambdas
 
@@ -105,12 +105,12 @@ def decoupled(
     one_of("form", form, ("pi", "pid"))
     front, series = _build(plant, kind, pairing)
     chosen, notes = front.pairing, list(front.notes)
-    apparent = _series.of_matrix(plant)
+    apparent = maclaurin.of_matrix(plant)
     strongest = chosen or np.abs(rga(plant)).argmax(axis=1)
     own = [low_order(plant, i, j, 1, []) for i, j in enumerate(strongest)]
     models = []
     for i, name in enumerate(plant.outputs):
-        terms = [_series.product(g, d) for g, d in zip(apparent[:, i].T, series[:, :, i].T)]
+        terms = [maclaurin.product(g, d) for g, d in zip(apparent[:, i].T, series[:, :, i].T)]
         name = f"the decoupled loop of {name}"
         models.append(match_moments(np.sum(terms, axis=0), 1, own[i], name, notes))
     # In the controller the gains carry the pairing, so the decoupler is in the plant's order.
@@ -136,7 +136,7 @@ def _build(plant: TransferMatrix, kind: str, pairing: Sequence[int] | None) -> _
         if pairing is not None:
             raise ValueError("a static decoupler uses every input for each loop: drop pairing")
         gains = TransferMatrix(inverse(plant.dcgain()).tolist(), outputs=plant.inputs)
-        return _Built(Decoupler(gains.realize(), kind, None, []), _series.of_matrix(gains))
+        return _Built(Decoupler(gains.realize(), kind, None, []), maclaurin.of_matrix(gains))
     refusals = []
     for chosen in _candidates(plant) if pairing is None else [checked_pairing(pairing, plant)]:
         try:
@@ -185,9 +185,14 @@ def _dynamic(plant: TransferMatrix, kind: str, pairing: tuple[int, ...]) -> _Bui
                 "zeros or the cross terms outweigh the paired ones"
             )
         systems.append((back * lags) * loop[:, driven])
-        closed = _series.inverse(_series.ONE[:, None, None] * np.eye(n) - _series.of_matrix(cross))
+        closed = maclaurin.inverse(
+            maclaurin.ONE[:, None, None] * np.eye(n) - maclaurin.of_matrix(cross)
+        )
         delayed = [
-            [_series.product(_series.of_element(lags._rows[k][k]), closed[:, k, j]) for j in driven]
+            [
+                maclaurin.product(maclaurin.of_element(lags._rows[k][k]), closed[:, k, j])
+                for j in driven
+            ]
             for k in range(n)
         ]
         series.append(back @ np.moveaxis(np.array(delayed), -1, 0))

@@ -11,11 +11,11 @@ from numpy.typing import ArrayLike
 from ..analysis.interaction import inverse, rhp_zeros
 from ..common.arrays import Array
 from ..common.checks import one_of
-from ..models import _series
+from ..models import maclaurin
 from ..models.controller import Controller
 from ..models.transfer import TransferMatrix
-from ._multiloop import Gains, behind, choose_lambda, choose_pairing, multiloop, stable_square
 from .design import Design, DesignError, designer
+from .multiloop import Gains, behind, choose_lambda, choose_pairing, multiloop, stable_square
 from .reduction import low_order
 from .single_loop import desired_response, gains_for, imc_gains, natural_lambdas
 
@@ -53,20 +53,20 @@ def dynamic_detuning(
         raise ValueError("the static decoupler uses both inputs for each loop: drop pairing")
     chosen = None if decouple else choose_pairing(plant, pairing, notes)
     front = inverse(plant.dcgain()) if chosen is None else np.eye(2)[:, list(chosen)]
-    series = _series.of_matrix(plant) @ front
+    series = maclaurin.of_matrix(plant) @ front
     diagonal = [_diagonal(plant, front, i, notes) for i in (0, 1)]
-    own = _series.product(series[:, 0, 0], series[:, 1, 1])
-    coupling = _series.product(series[:, 0, 1], series[:, 1, 0], _series.reciprocal(own))
+    own = maclaurin.product(series[:, 0, 0], series[:, 1, 1])
+    coupling = maclaurin.product(series[:, 0, 1], series[:, 1, 0], maclaurin.reciprocal(own))
 
     def build(lams: Array, remarks: list[str]) -> Controller:
-        one, times = _series.ONE, _series.product
+        one, times = maclaurin.ONE, maclaurin.product
         h = [desired_response(*parts, x) for parts, x in zip(diagonal, lams)]
         skew = times(h[0] - h[1], coupling)
-        root = _series.square_root(
+        root = maclaurin.square_root(
             times(skew - one, skew - one) - 4 * times(coupling, one - h[0], h[1])
         )
         closed = [
-            times(2 * h[i], _series.reciprocal(one + (1, -1)[i] * skew + root)) for i in (0, 1)
+            times(2 * h[i], maclaurin.reciprocal(one + (1, -1)[i] * skew + root)) for i in (0, 1)
         ]
         gains = [
             gains_for(closed[i], series[:, i, i], lams[i], form, plant.outputs[i], remarks)

@@ -11,11 +11,11 @@ from numpy.typing import ArrayLike
 
 from ..common.arrays import Array
 from ..common.checks import one_of
-from ..models import _series
+from ..models import maclaurin
 from ..models.controller import Controller
 from ..models.transfer import TransferFunction, TransferMatrix
-from ._multiloop import choose_lambda, choose_pairing, multiloop, stable_square
 from .design import Design, designer
+from .multiloop import choose_lambda, choose_pairing, multiloop, stable_square
 from .reduction import LowOrder, low_order, match_moments
 from .single_loop import imc_gains, natural_lambdas
 
@@ -62,10 +62,10 @@ def effective_loops(
     plant = stable_square(G)
     one_of("order", order, (1, 2))
     chosen = choose_pairing(plant, pairing, [])
-    inverse = _series.inverse(_series.of_matrix(plant))
+    inverse = maclaurin.inverse(maclaurin.of_matrix(plant))
     loops = []
     for i, j in enumerate(chosen):
-        series = _series.reciprocal(inverse[:, j, i])
+        series = maclaurin.reciprocal(inverse[:, j, i])
         notes: list[str] = []
         name = f"the EOTF of {plant.outputs[i]}"
         model = match_moments(series, order, low_order(plant, i, j, 1, []), name, notes)

@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from ..analysis._elements import lag_frequency
 from ..analysis.interaction import rfa, rga
+from ..analysis.single_elements import lag_frequency
 from ..common.arrays import Array
 from ..models.controller import Controller
 from ..models.transfer import TransferMatrix
-from ._multiloop import choose_pairing, multiloop, stable_square
 from .design import Design, DesignError, designer
+from .multiloop import choose_pairing, multiloop, stable_square
 from .reduction import low_order
 from .single_loop import checked_margin, margin_gains
 

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.optimize import least_squares
 
-from ..analysis._elements import as_matrix, lag_frequency, require_stable
+from ..analysis.single_elements import as_matrix, lag_frequency, require_stable
 from ..common.arrays import Array
 from ..common.checks import one_of
 from ..models.transfer import TransferFunction, TransferMatrix

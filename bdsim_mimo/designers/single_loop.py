@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from ..analysis._elements import lag_frequency
+from ..analysis.single_elements import lag_frequency
 from ..common.arrays import Array
 from ..common.checks import one_of, positive_number
-from ..models import _series
+from ..models import maclaurin
 from ..models.transfer import TransferFunction, TransferMatrix
-from ._multiloop import Gains, multiloop, stable_square
 from .design import Design, DesignError, designer
+from .multiloop import Gains, multiloop, stable_square
 from .reduction import LowOrder, low_order
 
 # Kc / Ku, Ti / Pu and Td / Pu.
@@ -165,10 +165,10 @@ def margin_gains(model: LowOrder, gain_margin: float, name: str) -> Gains:
 def desired_response(delay: float, zeros: Array, degree: int, lam: float) -> Array:
     """The series of the delay, an all-pass for each right-half-plane zero, and the IMC filter."""
     right = np.atleast_1d(np.poly(1 / zeros[zeros.real > 0]).real)  # prod(1 - s/z), lowest first
-    mirror = _series.padded(right * (-1.0) ** np.arange(len(right)))
-    lags = _series.product(mirror, *[_series.padded([1, lam])] * max(degree, 1))
-    return _series.product(
-        _series.dead_time(delay), _series.padded(right), _series.reciprocal(lags)
+    mirror = maclaurin.padded(right * (-1.0) ** np.arange(len(right)))
+    lags = maclaurin.product(mirror, *[maclaurin.padded([1, lam])] * max(degree, 1))
+    return maclaurin.product(
+        maclaurin.dead_time(delay), maclaurin.padded(right), maclaurin.reciprocal(lags)
     )
 
 
@@ -176,8 +176,8 @@ def gains_for(
     closed: Array, element: Array, lam: float, form: str, name: str, notes: list[str]
 ) -> Gains:
     """The first terms of `s c`, where `c = closed / (element (1 - closed))`."""
-    below = _series.product(element, _series.over_s(_series.ONE - closed))
-    ki, kp, kd = _series.product(closed, _series.reciprocal(below))[:3]
+    below = maclaurin.product(element, maclaurin.over_s(maclaurin.ONE - closed))
+    ki, kp, kd = maclaurin.product(closed, maclaurin.reciprocal(below))[:3]
     if kp / ki <= 0:
         notes.append(f"the series gives {name} no positive integral time, so it is integral only")
         return Gains(0.0, ki)
@@ -192,7 +192,7 @@ def gains_for(
 
 def imc_gains(g: TransferFunction, lam: float, form: str, name: str, notes: list[str]) -> Gains:
     closed = desired_response(g.delay, g.zeros, g._relative_degree, lam)
-    return gains_for(closed, _series.of_element(g), lam, form, name, notes)
+    return gains_for(closed, maclaurin.of_element(g), lam, form, name, notes)
 
 
 def _one_element(g: Any, integrating: bool = False) -> TransferMatrix:

@@ -1,6 +1,6 @@
 """Rigs for `bd.DAQ`. Each driver needs its extra only when it is used."""
 
-from ._session import RigRecord
+from ..models.rig_record import RigRecord
 from .base import Device, DeviceError, OverrunError, SafeStateError, TripError
 from .modbus import ModbusRTU, ModbusTCP, Register
 from .ni import NIDAQmx

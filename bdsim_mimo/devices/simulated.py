@@ -13,8 +13,8 @@ from ..common.checks import not_negative, one_of, real_number, real_vector
 from ..models.algebra import as_system
 from ..models.tanks import TwoTank
 from ..models.transfer import TransferMatrix
-from ._motion import ElementMotion, SuperposedMotion, TankMotion
 from .base import DeviceError, writable
+from .plant_motion import ElementMotion, SuperposedMotion, TankMotion
 
 _FAULTS = ("nan", "timeout", "status", "write")
 

@@ -11,9 +11,9 @@ import threading
 from pathlib import Path
 from typing import Any, Self
 
-from ._server import HOST, Server
 from .base import DeviceError, driver_library
 from .modbus import ModbusTCP
+from .modbus_server import HOST, Server
 from .simulated import SimulatedRig
 
 

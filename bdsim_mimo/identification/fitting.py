@@ -11,8 +11,8 @@ from numpy.typing import ArrayLike
 
 from ..common.arrays import Array
 from ..common.checks import one_of, real_array
-from ._regression import Drive, Regression, Solution
 from .records import Record
+from .regression import Drive, Regression, Solution
 from .result import PARAMETERS, Identification
 from .sources import as_records
 
@@ -138,7 +138,7 @@ def _assess(
     problem: Regression, solutions: list[Solution], names: tuple[str, ...]
 ) -> tuple[Array, list[list[str]]]:
     """The covariance, and for each input the reasons to doubt its element."""
-    from ._uncertainty import covariance  # it needs scipy.signal, which is slow to load
+    from .uncertainty import covariance
 
     best, per = solutions[0], len(names)
     spread, worth = covariance(problem.jacobian(best), best.residual)

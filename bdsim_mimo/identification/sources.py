@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..common.time_units import seconds_per
-from ..devices._session import RigRecord
+from ..models.rig_record import RigRecord
 from .reading.table import simplified
 from .records import Record, read_record
 

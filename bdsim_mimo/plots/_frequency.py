@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..analysis import interaction
-from ..analysis._loop import as_plant
+from ..analysis.loop import as_plant
 from ..analysis.robustness import Robustness
 from ..analysis.simulation import time_scale
 from ..common.arrays import Array

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...analysis._loop import as_plant
 from ...analysis.interaction import checked_pairing, invertible, relative, square, steady_gains
+from ...analysis.loop import as_plant
 from ...analysis.pairing import assignments, workable
 from ...analysis.simulation import time_scale
 from ...analysis.stability import is_stable
@@ -20,8 +20,8 @@ from ...common.scaling import balanced
 from ...models.controller import Controller, as_controller
 from ...models.system import System
 from ...models.transfer import TransferMatrix
-from .._multiloop import require_enough_inputs
 from ..design import Design, DesignError, designer
+from ..multiloop import require_enough_inputs
 from .limits import Checked
 from .search import Search
 from .starts import from_rules, from_scratch

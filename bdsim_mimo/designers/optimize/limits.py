@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...analysis._loop import Loop, product
+from ...analysis.loop import Loop, matrix_product
 from ...analysis.robustness import largest, peak_s, peak_t, sensitivity
 from ...common.arrays import Array
 from ...models.controller import Controller
@@ -72,7 +72,7 @@ class GridLimits:
 
     def _closed(self, gains: Array) -> tuple[Array, Array]:
         K = (self.terms * gains).sum(axis=1)
-        return K, sensitivity(product([self.plant, K]))
+        return K, sensitivity(matrix_product([self.plant, K]))
 
     def keeps_stability(self, gains: Array) -> bool:
         """A quick guide: the Nyquist curve winds as the stable start's does."""
@@ -84,7 +84,7 @@ class GridLimits:
     def __call__(self, gains: Array) -> tuple[Array, Array]:
         """Values indexed [measure, frequency], and their gradients with three more axes."""
         K, S = self._closed(gains)
-        SG = product([S, self.plant])
+        SG = matrix_product([S, self.plant])
         # Each measure M changes by `left dK S`.
         parts = [(S, -SG), (np.eye(S.shape[-1]) - S, SG)]
         if self.noise:

@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...analysis._loop import product
+from ...analysis.loop import matrix_product
 from ...analysis.robustness import sensitivity
 from ...common.arrays import Array
 from ...models.system import System
@@ -48,8 +48,8 @@ class TotalIae:
 
     def __call__(self, gains: Array) -> tuple[float, Array]:
         """The value at `gains[term, input, error]`, and its gradient in the same shape."""
-        S = sensitivity(product([self.plant, (self.terms * gains).sum(axis=1)]))
-        loads = product([S, self.plant])
+        S = sensitivity(matrix_product([self.plant, (self.terms * gains).sum(axis=1)]))
+        loads = matrix_product([S, self.plant])
         errors = np.concatenate([S, loads], axis=2)
         spectra = errors.reshape(*self.spectrum.shape[:2], *errors.shape[1:]) * self.spectrum
         integral = np.fft.irfft(spectra, axis=1)[:, : _CELLS + 1] * self.growth

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from scipy.optimize import minimize
 
-from ...analysis._loop import Loop
+from ...analysis.loop import Loop
 from ...common.arrays import Array
 from ...models.controller import Controller
 from ...models.system import System

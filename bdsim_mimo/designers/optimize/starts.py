@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ...analysis._contour import logspace
+from ...analysis.contour import logspace
 from ...analysis.interaction import inverse, steady_gains
 from ...analysis.simulation import time_scale
 from ...common.arrays import Array

@@ -6,8 +6,7 @@ import math
 
 import numpy as np
 
-from ...common.arrays import Array
-from .._piecewise import Piecewise
+from ..common.arrays import Array
 from .collocation import (
     DEGREE,
     DERIVATIVE,
@@ -18,6 +17,7 @@ from .collocation import (
     Problem,
     reading,
 )
+from .piecewise import Piecewise
 
 # Past these sizes, adaptive steps are the faster way.
 _MOST_STATES = 24

@@ -15,8 +15,8 @@ from ..models.algebra import as_system, feedback
 from ..models.controller import Controller
 from ..models.system import System
 from ..models.transfer import TransferFunction
-from ._contour import ReturnRatio, ZeroOnPath, spectral_radius
-from ._poles import integrators, unstable_poles
+from .contour import ReturnRatio, ZeroOnPath, spectral_radius
+from .pole_count import integrators, unstable_poles
 
 
 def as_plant(G: Any) -> System:
@@ -26,7 +26,7 @@ def as_plant(G: Any) -> System:
     return plant
 
 
-def product(values: Sequence[Array]) -> Array:
+def matrix_product(values: Sequence[Array]) -> Array:
     def times(a: Array, b: Array) -> Array:
         # For many tiny matrices, broadcasting is several times faster than matmul.
         return a[..., :1] * b[:, :1] + a[..., 1:] * b[:, 1:] if b.shape[1] == 2 else a @ b
@@ -56,7 +56,7 @@ class Loop:
         common_time_unit(self.plant.time_unit, self.controller.time_unit)
         self.factors = [self.plant, *parts]
         self.ratio = ReturnRatio(
-            lambda s: product([factor._response(s) for factor in self.factors]),
+            lambda s: matrix_product([factor._response(s) for factor in self.factors]),
             self._envelope,
             np.concatenate([factor._corners() for factor in self.factors]),
             sum(factor._delay_span() for factor in self.factors),
@@ -64,7 +64,7 @@ class Loop:
         self.slowest = 1e-3 * float(self.ratio.rates.min())
 
     def _envelope(self, omega: Array) -> Array:
-        bound = product([factor._envelope(omega) for factor in self.factors])
+        bound = matrix_product([factor._envelope(omega) for factor in self.factors])
         return spectral_radius(np.minimum(bound, 1e100))
 
     @cached_property

@@ -11,8 +11,8 @@ from scipy.optimize import brentq
 from ..common.arrays import Array
 from ..common.errors import Unsuitable
 from ..models.transfer import TransferFunction, TransferMatrix
-from ._contour import logspace
-from ._loop import as_plant
+from .contour import logspace
+from .loop import as_plant
 
 
 def as_matrix(G: Any) -> TransferMatrix:

@@ -10,11 +10,11 @@ from scipy.integrate import solve_ivp
 from scipy.linalg import expm
 
 from ..common.arrays import Array
-from ..models._solver import respond
 from ..models.signal import Signal
 from ..models.system import System
 from ..models.tanks import TwoTank
 from ..models.transfer import TransferFunction, TransferMatrix
+from ..solver.response import respond
 
 
 class _Element:

@@ -1,19 +1,15 @@
-"""The time response of a `DelaySystem`: the method of steps with Radau collocation.
-
-Each step is one polynomial per signal, and delayed values are read from earlier ones. Equal
-steps serve when the delays share one; otherwise the steps adapt.
-"""
+"""The response of a system from rest: the way into the solver."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 
-from .._piecewise import Piecewise
-from ..delay_system import DelaySystem
-from ..signal import Signal
+from ..models.delay_system import DelaySystem
+from ..models.signal import Signal
 from .adaptive import AdaptiveSteps, Couplings
 from .collocation import Problem
 from .lattice import equal_steps
+from .piecewise import Piecewise
 
 
 def respond(

@@ -11,9 +11,8 @@ import math
 import numpy as np
 from scipy.linalg import lapack, schur
 
-from ...common.arrays import Array
-from .._piecewise import Piecewise
-from ..delay_system import DelaySystem
+from ..common.arrays import Array
+from ..models.delay_system import DelaySystem
 from .breakpoints import breakpoints
 from .collocation import (
     DEGREE,
@@ -28,6 +27,7 @@ from .collocation import (
     TooLarge,
     reading,
 )
+from .piecewise import Piecewise
 
 _TRIANGLE, _BASIS = schur(DERIVATIVE)
 _BASIS = np.vstack([np.zeros(DEGREE), _BASIS])

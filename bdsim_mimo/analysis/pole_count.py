@@ -9,12 +9,12 @@ import numpy as np
 from ..common.arrays import Array
 from ..common.errors import Undecidable
 from ..common.scaling import rank
-from ..models import _series
+from ..models import maclaurin
 from ..models.controller import PidTerms
 from ..models.delay_system import DelaySystem
 from ..models.system import System
 from ..models.transfer import TransferMatrix
-from ._contour import ReturnRatio, spectral_radius
+from .contour import ReturnRatio, spectral_radius
 
 
 def unstable_poles(system: System) -> float:
@@ -40,9 +40,9 @@ def integrators(system: System) -> int:
             return 0
         if order == 1:
             return rank(np.where(orders == 1, system._map(lambda g: g._gain), 0.0))
-        if order > _series.TERMS:
-            raise Undecidable(f"an element has more than {_series.TERMS} integrators")
-        terms = _series.of_matrix(system, order)[:order][::-1]
+        if order > maclaurin.TERMS:
+            raise Undecidable(f"an element has more than {maclaurin.TERMS} integrators")
+        terms = maclaurin.of_matrix(system, order)[:order][::-1]
     else:
         general = system.realize()
         if not general._at_origin[0]:

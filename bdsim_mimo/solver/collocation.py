@@ -7,9 +7,9 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.polynomial import chebyshev, legendre
 
-from ...common.arrays import Array
-from ..delay_system import DelaySystem
-from ..signal import Signal, segments
+from ..common.arrays import Array
+from ..models.delay_system import DelaySystem
+from ..models.signal import Signal, segments
 
 MOST_STEPS = 200_000
 OVERFLOW = 1e100

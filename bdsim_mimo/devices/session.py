@@ -11,7 +11,6 @@ import warnings
 from array import array
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack, suppress
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -27,30 +26,12 @@ from ..common.checks import (
 )
 from ..common.tables import spreadsheet_text
 from ..common.time_units import seconds_per
-from ._pacing import Pacer
-from ._signals import exiting_cleanly, uninterrupted
+from ..models.rig_record import RigRecord
 from .base import Device, DeviceError, OverrunError, SafeStateError, TripError, failing_as
+from .pacing import Pacer
+from .termination import exiting_cleanly, uninterrupted
 
 _SAFE_ATTEMPTS = 3
-
-
-@dataclass(frozen=True, eq=False)
-class RigRecord:
-    """What a run read and wrote, one row per tick, in engineering units.
-
-    After a trip or a fault the last row holds that reading, with NaN for the outputs.
-    """
-
-    t: Array
-    measurements: Array
-    outputs: Array
-    lateness: Array
-    """Seconds by which each tick missed its deadline; empty unless the run was in real time."""
-    overruns: int
-    """Ticks that came more than a period late."""
-    measurement_names: tuple[str, ...]
-    output_names: tuple[str, ...]
-    time_unit: str
 
 
 class Wiring:

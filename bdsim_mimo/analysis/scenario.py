@@ -10,11 +10,11 @@ import numpy as np
 
 from ..common.arrays import Array
 from ..common.checks import positive_number
-from ..models._solver import respond_to_each
-from ..models._solver.collocation import TooLarge
 from ..models.signal import Signal
 from ..models.system import System
-from ._loop import Loop
+from ..solver.collocation import TooLarge
+from ..solver.response import respond_to_each
+from .loop import Loop
 from .simulation import Response, closed_loop, rounded_up, settled, time_scale
 
 

@@ -1,4 +1,4 @@
-"""Run the step test itself."""
+"""Tests that are run on a rig to learn its dynamics."""
 
 from __future__ import annotations
 
@@ -11,8 +11,9 @@ from numpy.typing import ArrayLike
 
 from ..common.checks import positive_number, real_array, real_vector
 from ..common.time_units import common_time_unit
-from ..devices._session import RigRecord, Session, Wiring
 from ..devices.base import Device
+from ..models.rig_record import RigRecord
+from .session import Session, Wiring
 
 
 def step_test(

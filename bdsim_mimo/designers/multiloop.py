@@ -8,12 +8,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.optimize import brentq
 
-from ..analysis._contour import spectral_radius
-from ..analysis._elements import as_matrix, require_stable
-from ..analysis._loop import Loop
+from ..analysis.contour import spectral_radius
 from ..analysis.interaction import checked_pairing, relative, square, steady_gains
+from ..analysis.loop import Loop
 from ..analysis.pairing import NO_PAIRING, workable
 from ..analysis.robustness import peak_t, sensitivity
+from ..analysis.single_elements import as_matrix, require_stable
 from ..common.arrays import Array
 from ..common.checks import positive_number, real_vector
 from ..models.controller import FILTER_RATIO, Controller

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...common.arrays import Array
+from ..common.arrays import Array
 from .collocation import DEGREE, MOST_STEPS, Problem, TooLarge
 
 _ORDERS = 7  # jumps in higher derivatives are left to the error control
