@@ -72,3 +72,11 @@ def run_loop(G, design, setpoint, block=None, **options):
 
 def at(t, values, time):
     return values[np.flatnonzero(np.abs(t - time) < 1e-9)[-1]]
+
+
+def iae_of_each_step(G, design, horizon):
+    """Indexed [set points then loads, output]."""
+    n = G.shape[0]
+    return np.array(
+        [bm.simulate(G, design, horizon, u[:n], u[n:]).iae for u in np.eye(sum(G.shape))]
+    )

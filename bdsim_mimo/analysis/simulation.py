@@ -51,7 +51,7 @@ class Response(Indices):
         names = plant.outputs, plant.inputs
         super().__init__(curves[n + m :], curves[n : n + m], stimuli, names, diverged)
         values = curves[: n + m](t)
-        self.plant, self.stable, self._curves = plant, stable, curves
+        self.plant, self.stable, self.curves = plant, stable, curves
         self.t, self.y, self.u, self.setpoint = t, values[:, :n], values[:, n:], stimuli[0](t)
 
     def plot(self, axes: Any = None) -> Any:

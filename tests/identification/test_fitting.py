@@ -10,7 +10,7 @@ from support import plant, random_plant
 
 import bdsim_mimo as bm
 
-DATA = Path(__file__).parents[2] / "shared" / "data"
+DATA = Path(__file__).parents[3] / "shared" / "data"
 K, TAU = np.array([[12.8, -18.9], [6.6, -19.4]]), np.array([[16.7, 21], [10.9, 14.4]])
 THETA = np.array([[1.3, 3.45], [7.1, 2.8]])
 G = bm.fopdt(K, TAU, THETA)

@@ -9,7 +9,7 @@ from support import plant, random_plant
 
 import bdsim_mimo as bm
 
-SAMPLES = Path(__file__).parent / "samples" / "version1"
+SAMPLES = Path(__file__).parents[1] / "samples" / "version1"
 WB = plant("wood_berry")
 
 
