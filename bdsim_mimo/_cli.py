@@ -22,11 +22,11 @@ from .devices.modbus_server import HOST, Server
 from .devices.simulated import SimulatedRig
 from .identification.fitting import identify
 from .identification.result import Identification
-from .models.plants import _BY_NAME
+from .models.plants import BY_NAME
 from .models.system import System
 from .models.tanks import TwoTank
 
-_PLANTS = f"a plant file (TOML), or one of {', '.join(_BY_NAME)}"
+_PLANTS = f"a plant file (TOML), or one of {', '.join(BY_NAME)}"
 
 
 class _Parser(argparse.ArgumentParser):
@@ -137,11 +137,11 @@ def _say(message: str) -> None:
 
 def _plant(name: str) -> tuple[System, Identification | None]:
     if not Path(name).is_file():
-        if (key := name.lower().replace("-", "_")) not in _BY_NAME:
+        if (key := name.lower().replace("-", "_")) not in BY_NAME:
             raise ValueError(
-                f"{name} is neither a file nor a benchmark plant ({', '.join(_BY_NAME)})"
+                f"{name} is neither a file nor a benchmark plant ({', '.join(BY_NAME)})"
             )
-        return _BY_NAME[key](), None
+        return BY_NAME[key](), None
     loaded = files.load(name)
     try:
         fit = files.load_fit(name)

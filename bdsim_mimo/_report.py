@@ -138,7 +138,7 @@ def _model(plant: System) -> str:
     if not isinstance(plant, TransferMatrix):
         return _text(repr(plant))
     names = map(with_unit, plant.outputs, plant.output_units)
-    rows = [[name, *map(repr, row)] for name, row in zip(names, plant._rows)]
+    rows = [[name, *map(repr, row)] for name, row in zip(names, plant.core.rows)]
     unit = _text(f"Time is in {plant.time_unit}.") if plant.time_unit else ""
     return html_table([["", *map(with_unit, plant.inputs, plant.input_units)], *rows]) + unit
 
@@ -206,7 +206,7 @@ def _source(system: System) -> str:
     assert isinstance(system, TransferMatrix)
     rows = (
         ", ".join(f"bm.tf({g.num.tolist()}, {g.den.tolist()}, {g.delay})" for g in r)
-        for r in system._rows
+        for r in system.core.rows
     )
     labels = {key: value for key, value in arguments.items() if key not in ("num", "den", "theta")}
     elements = "[\n" + "".join(f"        [{row}],\n" for row in rows) + "    ]"

@@ -13,16 +13,17 @@ import numpy as np
 import tomli_w
 
 from .analysis.interaction import checked_pairing
-from .analysis.loop import as_plant
 from .common.checks import delay_array, real_array
 from .common.labels import Labels
 from .common.text_files import FilePath, decoded_text, read_bytes, write_atomically
 from .designers.design import Design
 from .identification.result import PARAMETERS, Identification
+from .models.arguments import as_plant
 from .models.builders import fopdt, sopdt, tf
 from .models.controller import Controller
 from .models.delay_system import DelaySystem
-from .models.system import System
+from .models.elements import Element
+from .models.system import System, labels_of
 from .models.transfer import TransferFunction, TransferMatrix
 
 VERSION = 1
@@ -116,7 +117,7 @@ def load_fit(path: FilePath) -> Identification | None:
             real_array("rms", fit["rms"]),
             _texts("warnings", fit["warnings"]),
             tuple((int(i), int(j)) for i, j in fit["doubtful"]),
-            plant._labels(),
+            labels_of(plant),
         )
         (n, m), size = plant.shape, len(names)
         if (
@@ -223,7 +224,7 @@ def _model(table: dict[str, Any]) -> System:
 
 
 def _label_table(system: System) -> dict[str, Any]:
-    labels: dict[str, Any] = dict(system._labels())
+    labels: dict[str, Any] = dict(labels_of(system))
     return {key: value for key, value in labels.items() if value and any(value)}
 
 
@@ -236,11 +237,11 @@ def _model_table(system: System) -> dict[str, Any]:
         return labels | {key: getattr(general, key).tolist() for key in _FORMS[3]} | empty
 
     def each(function: Any) -> Any:
-        rows = [[function(g) for g in row] for row in system._rows]
+        rows = [[function(g) for g in row] for row in system.core.rows]
         return rows[0][0] if isinstance(system, TransferFunction) else rows
 
     def lag(k: int, digits: int) -> Any:
-        def of(g: TransferFunction) -> float:
+        def of(g: Element) -> float:
             lags = np.sort(np.r_[(-1 / g.poles[g.poles != 0]).real, 0.0, 0.0])[::-1]
             return (
                 float(f"{lags[k]:.{digits}g}")
@@ -250,7 +251,7 @@ def _model_table(system: System) -> dict[str, Any]:
 
         return each(of)
 
-    gains, theta = each(lambda g: g._gain), each(lambda g: g.delay)
+    gains, theta = each(lambda g: g.gain), each(lambda g: g.delay)
     for lags in ({"tau": lag(0, 17)}, *({"tau1": lag(0, d), "tau2": lag(1, d)} for d in (7, 12))):
         table = labels | {"K": gains} | lags | {"theta": theta}
         if min(np.min(value) for value in lags.values()) >= 0 and _model(table) == system:

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from ..common.arrays import Array
 from ..common.checks import real_array
 from ..common.tables import text_table
-from ..models.signal import Signal, as_signal, segments
+from ..models.signal import Signal, as_signal, segments, value_and_slope
 from ..models.system import System
 from ..solver.piecewise import Piecewise
 
@@ -167,7 +167,7 @@ def indices(
     target = as_signal("setpoint", setpoint, outputs.shape[1], kept)
     knots = np.union1d(kept, target.t[(target.t > kept[0]) & (target.t < kept[-1])])
     measured = Piecewise.through(knots, Piecewise.through(kept, outputs)(knots))
-    value, slope = target._value_and_slope((knots[1:] + knots[:-1]) / 2)
+    value, slope = value_and_slope(target, (knots[1:] + knots[:-1]) / 2)
     wanted = np.stack([value, slope * np.diff(knots)[:, None] / 2], axis=1)
     moves = None if u is None else Piecewise.through(kept, columns("u", u))
     names = (

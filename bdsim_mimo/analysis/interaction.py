@@ -16,11 +16,11 @@ from ..common.checks import one_of, real_array, real_number
 from ..common.errors import Unsuitable
 from ..common.scaling import balanced, rank
 from ..models import maclaurin
-from ..models.system import System
+from ..models.arguments import as_matrix, as_plant
+from ..models.system import System, element_name
 from ..models.transfer import TransferMatrix
 from .contour import logspace
-from .loop import as_plant
-from .single_elements import as_matrix, bandwidth, lag_frequency, require_stable
+from .single_elements import bandwidth, lag_frequency, require_stable
 
 _MOST_SUBSETS = 200_000
 
@@ -78,12 +78,12 @@ def critical_frequencies(G: Any, frequency: str = "ultimate") -> Array:
     ultimate = one_of("frequency", frequency, ("ultimate", "bandwidth")) == "ultimate"
     for measure in (lag_frequency, bandwidth) if ultimate else (bandwidth,):
         found = np.zeros(plant.shape)
-        for i, j, g in plant._elements():
+        for i, j, g in plant.core.items():
             if gains[i, j]:
                 found[i, j] = measure(g) or np.nan
         if not np.isnan(found).any():
             return found
-    name = plant._name(*np.argwhere(np.isnan(found))[0])
+    name = element_name(plant, *np.argwhere(np.isnan(found))[0])
     raise Unsuitable(f"{name} has no bandwidth: its gain never falls by 3 dB")
 
 
@@ -124,7 +124,9 @@ def rnga(G: Any) -> Array:
     require_stable(plant, "the RNGA")
     gains, slopes = maclaurin.of_matrix(plant)[:2]
     if len(bad := np.argwhere((gains != 0) & (gains * slopes >= 0))):
-        raise Unsuitable(f"{plant._name(*bad[0])} has no positive residence time for the RNGA")
+        raise Unsuitable(
+            f"{element_name(plant, *bad[0])} has no positive residence time for the RNGA"
+        )
     return relative(-(gains**2) / np.where(gains, slopes, 1.0), "the normalized gain matrix")
 
 
@@ -168,23 +170,23 @@ def rhp_zeros(G: Any) -> Array:
     array([0.0043])
     """
     plant = square(G, "det G")
-    rates = np.abs(np.append(plant._corners(), 1 / plant.realize().delays))
+    rates = np.abs(np.append(plant.core.corners(), 1 / plant.core.realization.delays))
     if not len(rates):
         return np.zeros(0)
 
     def determinant(s: Array) -> Array:
         # Relative to its rows and columns, so that rounding noise can be told from a sign.
-        values = plant._response(s + 0j).real
+        values = plant.core.evaluate(s + 0j).real
         for axis in (1, 2) * 3 * (plant.shape[0] > 1):
             values = values / (np.abs(values).max(axis=axis, keepdims=True) + 1e-300)
         return np.linalg.det(values)
 
-    top = min(1e3 * rates.max(), 500 / max(plant._delay_span(), 1e-300))
+    top = min(1e3 * rates.max(), 500 / max(plant.core.delay_span(), 1e-300))
     s = logspace(1e-6 * rates.min(), top, 60)
     values = determinant(s)
     clear = np.abs(values) > (1e-12 if plant.shape[0] > 1 else 1e-290)
     s, values = s[clear], values[clear]
-    poles = plant.realize()._eigenvalues
+    poles = plant.core.realization.eigenvalues
     zeros = [
         brentq(lambda x: determinant(np.array([x]))[0], s[k], s[k + 1], xtol=1e-13 * s[k])
         for k in np.flatnonzero(np.sign(values[1:]) != np.sign(values[:-1]))
@@ -222,8 +224,8 @@ def steady_gains(plant: System) -> Array:
     if np.isfinite(gains).all():
         return gains
     if isinstance(plant, TransferMatrix):
-        leading = plant._map(lambda g: g._gain)
-        orders = np.where(leading, plant._map(lambda g: g._integrators), -np.inf)
+        leading = plant.core.map(lambda g: g.gain)
+        orders = np.where(leading, plant.core.map(lambda g: g.integrators), -np.inf)
         for axis in (1, 0):
             candidate = np.where(orders == orders.max(axis=axis, keepdims=True), leading, 0.0)
             if rank(candidate) == min(plant.shape):

@@ -10,20 +10,15 @@ import numpy as np
 
 from ..common.arrays import Array
 from ..common.errors import Undecidable
+from ..common.scaling import rank
 from ..common.time_units import common_time_unit
-from ..models.algebra import as_system, feedback
+from ..models.algebra import feedback
+from ..models.arguments import as_plant, as_system
 from ..models.controller import Controller
+from ..models.core import Core
 from ..models.system import System
-from ..models.transfer import TransferFunction
 from .contour import ReturnRatio, ZeroOnPath, spectral_radius
 from .pole_count import integrators, unstable_poles
-
-
-def as_plant(G: Any) -> System:
-    plant = as_system(G, "the plant")
-    if isinstance(plant, TransferFunction):
-        plant._require_proper("the plant")
-    return plant
 
 
 def matrix_product(values: Sequence[Array]) -> Array:
@@ -43,7 +38,7 @@ class Loop:
         self.controller: Controller | System
         if isinstance(given, Controller):
             self.controller = given
-            parts = [part for part in (given.decoupler, given._terms) if part is not None]
+            parts = [] if given.decoupler is None else [given.decoupler]
         else:
             self.controller = as_system(given, "the controller")
             parts = [self.controller]
@@ -54,23 +49,26 @@ class Loop:
                 f"{(m, n)}; it has {self.controller.shape}"
             )
         common_time_unit(self.plant.time_unit, self.controller.time_unit)
-        self.factors = [self.plant, *parts]
+        self._systems = [self.plant, *parts]
+        self.factors: list[Core] = [system.core for system in self._systems]
+        if isinstance(given, Controller):
+            self.factors.append(given.core)
         self.ratio = ReturnRatio(
-            lambda s: matrix_product([factor._response(s) for factor in self.factors]),
+            lambda s: matrix_product([factor.evaluate(s) for factor in self.factors]),
             self._envelope,
-            np.concatenate([factor._corners() for factor in self.factors]),
-            sum(factor._delay_span() for factor in self.factors),
+            np.concatenate([factor.corners() for factor in self.factors]),
+            sum(factor.delay_span() for factor in self.factors),
         )
         self.slowest = 1e-3 * float(self.ratio.rates.min())
 
     def _envelope(self, omega: Array) -> Array:
-        bound = matrix_product([factor._envelope(omega) for factor in self.factors])
+        bound = matrix_product([factor.envelope(omega) for factor in self.factors])
         return spectral_radius(np.minimum(bound, 1e100))
 
     @cached_property
     def stable(self) -> bool:
         try:
-            poles = sum(unstable_poles(factor) for factor in self.factors)
+            poles = sum(unstable_poles(system) for system in self._systems)
         except ZeroOnPath:
             poles = np.inf
         if poles == np.inf:
@@ -78,7 +76,9 @@ class Loop:
                 "the plant or the controller holds a delay loop that is on the edge of "
                 "stability, or has too many unstable poles to count"
             )
-        at_origin = sum(integrators(factor) for factor in self.factors)
+        at_origin = sum(integrators(system) for system in self._systems)
+        if isinstance(self.controller, Controller):
+            at_origin += rank(self.controller.ki)
         # The contour takes in a small circle round the origin. Closed-loop poles found there
         # may be merely slow, so the circle shrinks until they drop out.
         for _ in range(4):
@@ -115,7 +115,7 @@ class Loop:
     def _closed_poles(self) -> float:
         """For a loop whose gain stays above one at high frequency."""
         controller = self.controller
-        if isinstance(controller, Controller) and controller._is_ideal:
+        if isinstance(controller, Controller) and controller.core.is_ideal:
             brief = 1e-3 / self.ratio.rates.max()
             controller = controller.replace(tf=np.where(controller.tf, controller.tf, brief))
         return unstable_poles(feedback(self.plant.realize() * as_system(controller).realize()))

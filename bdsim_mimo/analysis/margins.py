@@ -11,7 +11,7 @@ import numpy as np
 
 from ..common.arrays import Array
 from ..common.tables import text_table
-from ..models.algebra import as_system
+from ..models.arguments import as_system
 from ..models.controller import Controller
 from .loop import Loop, matrix_product
 from .robustness import sensitivity
@@ -63,7 +63,7 @@ def margins(G: Any, controller: Any) -> Margins:
         omega = np.union1d(omega, np.arange(1, 2000) * 0.2 / span)
 
     def closed(w: Array) -> Array:
-        plant, *rest = (factor._response(1j * w) for factor in loop.factors)
+        plant, *rest = (factor.evaluate(1j * w) for factor in loop.factors)
         whole = matrix_product([*rest, sensitivity(matrix_product([plant, *rest])), plant])
         return np.diagonal(whole, axis1=1, axis2=2)
 

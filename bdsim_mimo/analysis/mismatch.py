@@ -11,10 +11,12 @@ import numpy as np
 
 from ..common.arrays import Array
 from ..common.checks import real_vector
-from ..models.transfer import TransferFunction, TransferMatrix
+from ..models.arguments import as_matrix
+from ..models.elements import Element
+from ..models.system import labels_of
+from ..models.transfer import TransferMatrix
 from .loop import Loop
 from .scenario import standard_horizon, unit_steps
-from .single_elements import as_matrix
 
 _BATCH = 20
 _MOST_CASES = 100_000
@@ -133,12 +135,14 @@ def variations(G: Any, errors: Array, cases: int, seed: int) -> list[TransferMat
 
 
 def _varied(plant: TransferMatrix, errors: Array, random: np.random.Generator) -> TransferMatrix:
-    def element(g: TransferFunction) -> TransferFunction:
+    def element(g: Element) -> Element:
         gain, lag, delay = 1 + errors * random.uniform(-1, 1, 3)
-        powers = np.arange(len(g.den))[::-1] - max(g._integrators, 0)
-        return TransferFunction(g.num * gain, g.den * lag**powers, g.delay * delay)
+        powers = np.arange(len(g.den))[::-1] - max(g.integrators, 0)
+        return Element(g.num * gain, g.den * lag**powers, g.delay * delay)
 
-    return TransferMatrix([[element(g) for g in row] for row in plant._rows], **plant._labels())
+    return TransferMatrix(
+        [[element(g) for g in row] for row in plant.core.rows], **labels_of(plant)
+    )
 
 
 def _run_batch(

@@ -81,7 +81,7 @@ def robustness(G: Any, controller: Any) -> Robustness:
     ms = mt = modulus = np.inf
     if stable:
         ms, mt, modulus = (loop.peak(f, omega, L)[0] for f in (peak_s, peak_t, closed_modulus))
-    plant, *rest = (factor._response(1j * omega) for factor in loop.factors)
+    plant, *rest = (factor.evaluate(1j * omega) for factor in loop.factors)
     S = sensitivity(L)
     complementary = singular_values(S @ L)
     return Robustness(

@@ -22,7 +22,7 @@ def standard_horizon(plant: System, loops: Iterable[Loop], t: float | None) -> f
     """`t`, or else long enough for the plant and for each of these stable loops to settle."""
     if t is not None:
         return positive_number("t", t)
-    horizon = 10 * time_scale(plant)
+    horizon = 10 * time_scale(plant.core)
     for closed in map(closed_loop, loops):
         # Uneven sizes, so that no slow mode cancels; one run for the set points, one for the loads.
         sizes = np.sqrt(np.arange(2.0, 2 + closed.shape[1]))

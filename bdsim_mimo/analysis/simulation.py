@@ -13,14 +13,17 @@ from numpy.typing import ArrayLike
 from ..common.arrays import Array
 from ..common.checks import not_negative, positive_number, real_array
 from ..common.errors import Undecidable
-from ..models.controller import Controller
-from ..models.delay_system import DelaySystem, connect
+from ..models.arguments import as_plant
+from ..models.controller import Controller, two_input_form
+from ..models.elements import ElementMatrix
+from ..models.realization import Realization
 from ..models.signal import Signal, as_signal
 from ..models.system import System
+from ..models.wiring import connect
 from ..solver.piecewise import Piecewise
 from ..solver.response import respond
 from .indices import Indices
-from .loop import Loop, as_plant
+from .loop import Loop
 
 _MOST_VALUES = 50_000_000
 _DEFAULT_POINTS = 1001
@@ -119,7 +122,7 @@ def simulate(
         warnings.warn(problem, UnstableLoopWarning, stacklevel=2)
     if grid is None:
         start = max(signal.t[-1] for signal in stimuli)
-        horizon = 3 * time_scale(loop.plant)
+        horizon = 3 * time_scale(loop.plant.core)
         if stable:
             horizon = settled(lambda T: [respond(closed, stimuli, T, 1e-5)], horizon, start)
         grid = np.linspace(0, rounded_up(start + horizon), _DEFAULT_POINTS)
@@ -137,37 +140,37 @@ def step_response(G: Any, t: ArrayLike | None = None, *, tol: float = 1e-8) -> S
     plant = as_plant(G)
     n, m = plant.shape
     grid, tol = _output_times(t, n * m), _tolerance(tol)
-    columns = [plant[:, [j]].realize() for j in range(m)]
+    columns = [plant[:, [j]].core.realization for j in range(m)]
 
     def run(horizon: float, tolerance: float = 1e-5) -> list[Piecewise]:
         return [respond(column, [Signal([0], [1])], horizon, tolerance) for column in columns]
 
     if grid is None:
-        horizon = settled(run, 3 * time_scale(plant), 0.0)
+        horizon = settled(run, 3 * time_scale(plant.core), 0.0)
         grid = np.linspace(0, rounded_up(horizon), _DEFAULT_POINTS)
     return StepResponse(plant, grid, np.stack([c(grid) for c in run(grid[-1], tol)], axis=-1))
 
 
-def closed_loop(loop: Loop) -> DelaySystem:
+def closed_loop(loop: Loop) -> Realization:
     """The system from [set points, loads] to [y, u, r - y]."""
     n, m = loop.plant.shape
     if isinstance(loop.controller, Controller):
-        law = loop.controller._two_input_form
+        law = two_input_form(loop.controller)
     else:
         errors = np.hstack([np.eye(n), -np.eye(n)])
-        law = connect([loop.controller.realize()], errors, np.eye(m))
+        law = connect([loop.controller.core.realization], errors, np.eye(m))
     # The parts' inputs are [plant input, r, measurement] and their outputs [y, u].
     drive, feed = np.zeros((2, m + 2 * n, n + m))
     drive[:m, n:], drive[m : m + n, :n] = np.eye(m), np.eye(n)
     feed[:m, n:], feed[m + n :, :n] = np.eye(m), np.eye(n)
     pick, through = np.vstack([np.eye(n + m), -np.eye(n, n + m)]), np.eye(2 * n + m, n + m, -n - m)
     through[: n + m] = 0.0
-    return connect([loop.plant.realize(), law], drive, pick, feed, through)
+    return connect([loop.plant.core.realization, law], drive, pick, feed, through)
 
 
-def time_scale(system: System) -> float:
+def time_scale(core: ElementMatrix | Realization) -> float:
     """The slowest lag plus the longest delay."""
-    corners, delays = np.abs(system._corners()), system.realize().delays
+    corners, delays = np.abs(core.corners()), core.delays
     return float((1 / corners).max(initial=0.0) + delays.max(initial=0.0)) or 1.0
 
 

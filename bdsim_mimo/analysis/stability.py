@@ -4,8 +4,9 @@ from __future__ import annotations
 
 from typing import Any
 
+from ..models.arguments import as_plant
 from .contour import ZeroOnPath
-from .loop import Loop, as_plant
+from .loop import Loop
 from .pole_count import integrators, unstable_poles
 
 

@@ -91,7 +91,7 @@ class ControllerBlock(Controlling, DelayingBlock):
 
     def _configure(self, **parameters: Any) -> None:
         law = self._new_law(parameters)
-        law.K._require_filter()
+        law.K.core.require_filter()
         self._adopt_law(law)
         self._filter_rates = np.where(
             law.derivative, 1 / np.where(law.derivative, law.K.tf, 1), 0.0

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from scipy.linalg import expm
 
-from ..analysis.loop import as_plant
 from ..common.arrays import Array
 from ..common.checks import real_vector
+from ..models.arguments import as_plant
 from ..models.delay_system import DelaySystem
 from ._base import DelayingBlock, vector
 from ._run import Run

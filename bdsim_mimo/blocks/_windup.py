@@ -15,7 +15,7 @@ import numpy as np
 from ..analysis.pairing import workable
 from ..common.arrays import Array
 from ..common.errors import Unsuitable
-from ..models.algebra import as_system
+from ..models.arguments import as_system
 
 _MOST_CHECKED = 10  # outputs; every subset of them is checked
 

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..models.arguments import as_pid
 from ..models.controller import Controller as Gains
-from ..models.controller import as_controller
 from ._controlling import ControllerBlock, SampledControllerBlock
 from ._law import pid_controller
 
@@ -46,7 +46,7 @@ class Controller(ControllerBlock):
         self._setup({"design": design} | options, blockargs)
 
     def _controller(self, parameters: dict[str, Any]) -> Gains:
-        return as_controller(parameters["design"])
+        return as_pid(parameters["design"])
 
 
 class Centralized(ControllerBlock):
@@ -169,7 +169,7 @@ class Controller_S(SampledControllerBlock):
         self._setup(clock, {"design": design, "bumpless": bumpless} | options, blockargs)
 
     def _controller(self, parameters: dict[str, Any]) -> Gains:
-        return as_controller(parameters["design"])
+        return as_pid(parameters["design"])
 
 
 class ProcessPID_S(SampledControllerBlock):

@@ -10,8 +10,9 @@ from numpy.typing import ArrayLike
 from ..common.checks import real_number
 from ..designers.decoupler import Decoupler as BuiltDecoupler
 from ..designers.decoupler import decoupler
+from ..models.arguments import as_pid
 from ..models.builders import fopdt, sopdt
-from ..models.controller import Controller, as_controller
+from ..models.controller import Controller
 from ._linear import LinearBlock
 
 
@@ -118,7 +119,7 @@ class Decoupler(LinearBlock):
     def _configure(self, **parameters: Any) -> None:
         given, kind = parameters["G"], parameters["kind"]
         if isinstance(getattr(given, "controller", given), Controller):
-            system = as_controller(given).decoupler
+            system = as_pid(given).decoupler
             if system is None or kind is not None:
                 raise ValueError("a design must hold a dynamic decoupler, and takes no kind")
         elif isinstance(given, BuiltDecoupler):

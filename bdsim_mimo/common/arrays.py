@@ -2,8 +2,24 @@
 
 from __future__ import annotations
 
-from typing import Any
+from collections.abc import Sequence
+from typing import TypeAlias, TypeVar
 
-from numpy.typing import NDArray
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
-Array = NDArray[Any]
+Array: TypeAlias = NDArray[np.float64]
+ComplexArray: TypeAlias = NDArray[np.complex128]
+Mask: TypeAlias = NDArray[np.bool_]
+Positions: TypeAlias = NDArray[np.intp]
+RealOrComplex = TypeVar("RealOrComplex", Array, ComplexArray)
+
+# NumPy's ArrayLike admits text, so a plant given as a string would pass a type check.
+Number: TypeAlias = float | np.floating | np.integer
+NumberArray: TypeAlias = NDArray[np.floating] | NDArray[np.integer]
+Matrix: TypeAlias = NumberArray | Sequence[Sequence[Number] | NumberArray]
+
+
+def flat(values: ArrayLike) -> Array:
+    """Unchecked, for the inner loops: a number or an array of any shape as a vector."""
+    return np.asarray(values, dtype=float).reshape(-1)

@@ -16,7 +16,7 @@ class Labels(TypedDict, total=False):
     time_unit: str | None
 
 
-_ELEMENT: dict[str, object] = {
+_OF_ONE_ELEMENT: Labels = {
     "inputs": ("u1",),
     "outputs": ("y1",),
     "input_units": ("",),
@@ -25,9 +25,10 @@ _ELEMENT: dict[str, object] = {
 }
 
 
-def checked_labels(shape: tuple[int, int], labels: Labels) -> dict[str, object]:
+def checked_labels(shape: tuple[int, int], labels: Labels) -> Labels:
+    """Every label, with defaults for those not given."""
     if not labels and shape == (1, 1):
-        return _ELEMENT
+        return _OF_ONE_ELEMENT
     unknown = set(labels) - set(Labels.__annotations__)
     if unknown:
         raise TypeError(

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from .arrays import Array
+from .arrays import Array, RealOrComplex
 
 
-def balanced(matrix: Array) -> tuple[Array, Array, Array]:
+def balanced(matrix: RealOrComplex) -> tuple[RealOrComplex, Array, Array]:
     """`rows * matrix * columns` with entries of even size, whatever the signals' units.
 
     The scales minimise the squared logarithms of the non-zero entries (Curtis and Reid).
@@ -29,7 +29,7 @@ def balanced(matrix: Array) -> tuple[Array, Array, Array]:
     return scaled, rows, columns
 
 
-def rank(matrix: Array) -> int:
+def rank(matrix: RealOrComplex) -> int:
     """The rank, independent of the scale of each row and column."""
     present = matrix != 0
     if present.sum(0).max(initial=0) <= 1 and present.sum(1).max(initial=0) <= 1:

@@ -6,16 +6,19 @@ import csv
 import html
 import io
 from collections.abc import Sequence
-from typing import Any
+from typing import TypeAlias
+
+Cell: TypeAlias = str | float | tuple[int, ...] | None
+Rows: TypeAlias = Sequence[Sequence[Cell]]
 
 
-def cell_text(value: Any) -> str:
+def cell_text(value: Cell) -> str:
     if value is None:
         return "-"
     return f"{value + 0.0:.4g}" if isinstance(value, float) else str(value)
 
 
-def text_table(rows: Sequence[Sequence[Any]], indent: str = "") -> str:
+def text_table(rows: Rows, indent: str = "") -> str:
     """Aligned columns: numbers to the right, text to the left."""
     columns = []
     for column in zip(*rows):
@@ -26,7 +29,7 @@ def text_table(rows: Sequence[Sequence[Any]], indent: str = "") -> str:
     return "\n".join((indent + "  ".join(row)).rstrip() for row in zip(*columns))
 
 
-def html_table(rows: Sequence[Sequence[Any]]) -> str:
+def html_table(rows: Rows) -> str:
     """The first row is the header. Every cell is escaped."""
     lines = [
         "".join(f"<{tag}>{html.escape(cell_text(value))}</{tag}>" for value in row)
@@ -35,14 +38,14 @@ def html_table(rows: Sequence[Sequence[Any]]) -> str:
     return "<table>" + "".join(f"<tr>{line}</tr>" for line in lines) + "</table>"
 
 
-def spreadsheet_text(value: Any) -> Any:
+def spreadsheet_text(value: Cell) -> Cell:
     """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
     if isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@")):
         return "'" + value
     return value
 
 
-def csv_table(rows: Sequence[Sequence[Any]]) -> str:
+def csv_table(rows: Rows) -> str:
     stream = io.StringIO()
     csv.writer(stream).writerows([map(spreadsheet_text, row) for row in rows])
     return stream.getvalue()

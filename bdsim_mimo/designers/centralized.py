@@ -7,10 +7,12 @@ from typing import Any
 import numpy as np
 
 from ..analysis.interaction import inverse, invertible
-from ..analysis.single_elements import as_matrix, require_stable
+from ..analysis.single_elements import require_stable
 from ..common.checks import positive_number
 from ..models import maclaurin
+from ..models.arguments import as_matrix
 from ..models.controller import Controller
+from ..models.system import element_name
 from ..models.transfer import TransferMatrix
 from .design import Design, DesignError, designer
 from .multiloop import require_enough_inputs, slowest_needed, stable_square
@@ -89,7 +91,9 @@ def imc_reciprocals(
     if not gain:
         return 0.0, 0.0
     if not tau:
-        raise DesignError(f"{plant._name(i, j)} has no lag, which this rule needs: try bm.davison")
+        raise DesignError(
+            f"{element_name(plant, i, j)} has no lag, which this rule needs: try bm.davison"
+        )
     return gain * (alpha + theta / tau), gain * (alpha * tau + theta)
 
 

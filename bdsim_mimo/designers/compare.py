@@ -10,13 +10,14 @@ from typing import Any
 
 import numpy as np
 
-from ..analysis.loop import Loop, as_plant, matrix_product
+from ..analysis.loop import Loop, matrix_product
 from ..analysis.mismatch import variations
 from ..analysis.robustness import peak_s
 from ..analysis.scenario import standard_horizon, unit_steps
 from ..analysis.simulation import Response, rounded_up, simulate
 from ..common.tables import csv_table, html_table, text_table
-from ..models.controller import Controller, as_controller
+from ..models.arguments import as_pid, as_plant
+from ..models.controller import Controller
 from ..models.system import System
 from ..models.transfer import TransferMatrix
 from ..solver.collocation import TooLarge
@@ -287,4 +288,4 @@ def _named(designs: Mapping[str, Any] | Sequence[Any]) -> Mapping[str, Any]:
 def _recheck(given: Any, name: str, plant: System) -> Design:
     if isinstance(given, Design):
         return replace(given, plant=plant)
-    return Design(plant, as_controller(given), name)
+    return Design(plant, as_pid(given), name)

@@ -12,13 +12,16 @@ from numpy.typing import ArrayLike
 from ..analysis.interaction import checked_pairing, inverse, invertible, rga
 from ..analysis.pairing import assignments, workable
 from ..analysis.stability import is_stable
-from ..common.arrays import Array
+from ..common.arrays import Array, Mask
 from ..common.checks import one_of
 from ..models import maclaurin
 from ..models.algebra import feedback, hstack
 from ..models.controller import Controller
 from ..models.delay_system import DelaySystem
-from ..models.transfer import TransferFunction, TransferMatrix
+from ..models.elements import Element
+from ..models.immutable import Arguments
+from ..models.system import element_name
+from ..models.transfer import TransferMatrix
 from .design import Design, DesignError, designer
 from .multiloop import behind, choose_lambda, multiloop, stable_square
 from .reduction import low_order, match_moments
@@ -47,7 +50,7 @@ class Decoupler(DelaySystem):
         self._set(**vars(system))
         self._set(_system=system, kind=kind, pairing=pairing, notes=tuple(notes))
 
-    def _arguments(self) -> dict[str, Any]:
+    def _arguments(self) -> Arguments:
         names = "kind", "pairing", "notes"
         return {"system": vars(self)["_system"]} | {name: getattr(self, name) for name in names}
 
@@ -157,12 +160,13 @@ def _dynamic(plant: TransferMatrix, kind: str, pairing: tuple[int, ...]) -> _Bui
     n = len(pairing)
     paired, relative_gains = plant[:, list(pairing)], rga(plant)
     for i, j in enumerate(pairing):
-        g = plant._rows[i][j]
+        g = plant.core[i, j]
         if abs(relative_gains[i, j]) <= 1e-12:
-            raise DesignError(f"the relative gain of {plant._name(i, j)} is zero")
-        if (g.zeros.real >= 0).any() and sum(bool(h._gain) for h in plant._rows[i]) > 1:
+            raise DesignError(f"the relative gain of {element_name(plant, i, j)} is zero")
+        if (g.zeros.real >= 0).any() and sum(bool(h.gain) for h in plant.core.rows[i]) > 1:
             raise DesignError(
-                f"{plant._name(i, j)} has a right-half-plane zero, so its inverse is unstable"
+                f"{element_name(plant, i, j)} has a right-half-plane zero, so its inverse is "
+                "unstable"
             )
     notes: list[str] = []
     # A stage holds some outputs still by inverting their paired elements.
@@ -190,7 +194,7 @@ def _dynamic(plant: TransferMatrix, kind: str, pairing: tuple[int, ...]) -> _Bui
         )
         delayed = [
             [
-                maclaurin.product(maclaurin.of_element(lags._rows[k][k]), closed[:, k, j])
+                maclaurin.product(maclaurin.of_element(lags.core[k, k]), closed[:, k, j])
                 for j in driven
             ]
             for k in range(n)
@@ -214,12 +218,13 @@ def _stage(
 ) -> tuple[TransferMatrix, TransferMatrix]:
     """The lags N added to the inputs, and the cross terms of `G N` for the outputs in `held`."""
     n = paired.shape[0]
-    present = paired._map(lambda g: bool(g._gain))
+    present = paired.core.map(lambda g: g.gain) != 0
     delays = _least_additions(paired.delays, present, held, "non-causal")
-    degrees = paired._map(lambda g: g._relative_degree)
+    degrees = paired.core.map(lambda g: g.relative_degree)
     orders = _least_additions(degrees, present, held, "improper").astype(int)
-    filter_time = 0.1 / np.abs(paired._corners()).max() if orders.any() else 0.0
-    lags = [TransferFunction(1, [filter_time, 1]) ** q for q in orders]
+    filter_time = 0.1 / np.abs(paired.core.corners()).max() if orders.any() else 0.0
+    smoothing = Element(1, [filter_time, 1])
+    lags = [smoothing**q for q in orders]
     for name, delay, order in zip(paired.inputs, delays, orders):
         if delay:
             notes.append(f"a delay of {delay:.5g} is added to {name}{where}, to make it causal")
@@ -228,23 +233,23 @@ def _stage(
                 f"a filter 1 / ({filter_time:.5g} s + 1)^{order} is added to {name}{where}, "
                 "to make it proper"
             )
-    cross: list[list[Any]] = [[0.0] * n for _ in range(n)]
-    for i, j, g in paired._elements():
-        if i in held and i != j and g._gain:
-            own = paired._rows[i][i]
-            ratio = TransferFunction(-g.num, g.den) / TransferFunction(own.num, own.den)
-            ratio = ratio * TransferFunction(1, [filter_time, 1]) ** (orders[j] - orders[i])
+    cross: list[list[Element | float]] = [[0.0] * n for _ in range(n)]
+    for i, j, g in paired.core.items():
+        if i in held and i != j and g.gain:
+            own = paired.core[i, i]
+            ratio = Element(-g.num, g.den) * own.inverse()
+            ratio = ratio * smoothing ** (orders[j] - orders[i])
             late = g.delay + delays[j] - own.delay - delays[i]
             late = late if late > 1e-12 * paired.delays.max() else 0.0
-            cross[i][j] = TransferFunction(ratio.num, ratio.den, late)
+            cross[i][j] = ratio.with_delay(late)
     added = [
-        [TransferFunction(lag.num, lag.den, delays[k]) if k == j else 0.0 for j in range(n)]
+        [lag.with_delay(delays[k]) if k == j else 0.0 for j in range(n)]
         for k, lag in enumerate(lags)
     ]
     return TransferMatrix(added), TransferMatrix(cross)
 
 
-def _least_additions(size: Array, present: Array, held: list[int], fault: str) -> Array:
+def _least_additions(size: Array, present: Mask, held: list[int], fault: str) -> Array:
     """The least `a >= 0` with `size[i, j] + a[j] >= size[i, i] + a[i]` for every i in `held`."""
     need = np.where(present, np.diag(size)[:, None] - size, -np.inf)[held]
     added = np.zeros(len(size))

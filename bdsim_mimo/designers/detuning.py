@@ -85,12 +85,12 @@ def _diagonal(
     plant: TransferMatrix, front: Array, i: int, notes: list[str]
 ) -> tuple[float, Array, int]:
     """The delay, zeros and relative degree of diagonal element i of `plant * front`."""
-    terms = [g for g, weight in zip(plant._rows[i], front[:, i]) if weight and g._gain]
+    terms = [g for g, weight in zip(plant.core.rows[i], front[:, i]) if weight and g.gain]
     zeros = terms[0].zeros if len(terms) == 1 else rhp_zeros(plant[[i], :] * front[:, [i]])
     for zero in zeros[(zeros.real > 0) & (zeros.imag >= 0)]:
         place = f"{zero:.5g}" if zero.imag else f"{zero.real:.5g}"
         notes.append(f"the loop of {plant.outputs[i]} keeps its right-half-plane zero at {place}")
-    return min(g.delay for g in terms), zeros, min(g._relative_degree for g in terms)
+    return min(g.delay for g in terms), zeros, min(g.relative_degree for g in terms)
 
 
 @designer

@@ -13,7 +13,7 @@ from ..common.arrays import Array
 from ..common.checks import one_of
 from ..models import maclaurin
 from ..models.controller import Controller
-from ..models.transfer import TransferFunction, TransferMatrix
+from ..models.transfer import TransferFunction, TransferMatrix, transfer_function
 from .design import Design, designer
 from .multiloop import choose_lambda, choose_pairing, multiloop, stable_square
 from .reduction import LowOrder, low_order, match_moments
@@ -69,7 +69,9 @@ def effective_loops(
         notes: list[str] = []
         name = f"the EOTF of {plant.outputs[i]}"
         model = match_moments(series, order, low_order(plant, i, j, 1, []), name, notes)
-        loops.append(EffectiveLoop(plant, i, j, series, model.element(), tuple(notes)))
+        loops.append(
+            EffectiveLoop(plant, i, j, series, transfer_function(model.element()), tuple(notes))
+        )
     return loops
 
 
@@ -103,7 +105,9 @@ def eotf(
 
     def build(lams: Array, remarks: list[str]) -> Controller:
         pairs = zip(loops, lams, plant.outputs)
-        return multiloop([imc_gains(e.reduced, x, form, y, remarks) for e, x, y in pairs], chosen)
+        return multiloop(
+            [imc_gains(e.reduced.core[0, 0], x, form, y, remarks) for e, x, y in pairs], chosen
+        )
 
     reduced: list[LowOrder] = [low_order(loop.reduced, 0, 0, 2, []) for loop in loops]
     own = [low_order(plant, i, j, 1, []) for i, j in enumerate(chosen)]

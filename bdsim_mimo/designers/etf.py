@@ -11,6 +11,7 @@ from ..analysis.interaction import rfa, rga
 from ..analysis.single_elements import lag_frequency
 from ..common.arrays import Array
 from ..models.controller import Controller
+from ..models.system import element_name
 from ..models.transfer import TransferMatrix
 from .design import Design, DesignError, designer
 from .multiloop import choose_pairing, multiloop, stable_square
@@ -46,7 +47,7 @@ def effective_tf(
     chosen = choose_pairing(plant, pairing, notes, gains * np.nan_to_num(frequencies))
     loops, cases = [], []
     for i, j in enumerate(chosen):
-        lam, gamma, name = gains[i, j], frequencies[i, j], plant._name(i, j)
+        lam, gamma, name = gains[i, j], frequencies[i, j], element_name(plant, i, j)
         if gamma <= 0:
             notes.append(f"the RGA and the ERGA of {name} differ in sign; its own delay is kept")
         model = low_order(plant, i, j, 2, notes)
@@ -75,7 +76,7 @@ def equivalent_tf(G: Any, gain_margin: float = 3.0, *, frequency: str = "ultimat
     gains, frequencies = _arrays(plant, frequency, notes)
     table = np.zeros((3, *plant.shape))
     for i, j in np.argwhere(~np.isnan(frequencies)):
-        lam, gamma, name = gains[i, j], frequencies[i, j], plant._name(i, j)
+        lam, gamma, name = gains[i, j], frequencies[i, j], element_name(plant, i, j)
         if gamma <= 0:
             raise DesignError(
                 f"the relative frequency of {name} is {gamma:.3g}, not positive, so its "
@@ -91,7 +92,9 @@ def equivalent_tf(G: Any, gain_margin: float = 3.0, *, frequency: str = "ultimat
 
 
 def _arrays(plant: TransferMatrix, frequency: str, notes: list[str]) -> tuple[Array, Array]:
-    for i, j, g in plant._elements():
-        if frequency == "ultimate" and g._gain and not g.delay and lag_frequency(g) is None:
-            notes.append(f"{plant._name(i, j)} has no phase crossover, so bandwidths are used")
+    for i, j, g in plant.core.items():
+        if frequency == "ultimate" and g.gain and not g.delay and lag_frequency(g) is None:
+            notes.append(
+                f"{element_name(plant, i, j)} has no phase crossover, so bandwidths are used"
+            )
     return rga(plant), rfa(plant, frequency)

@@ -13,9 +13,10 @@ from ..analysis.interaction import checked_pairing, relative, square, steady_gai
 from ..analysis.loop import Loop
 from ..analysis.pairing import NO_PAIRING, workable
 from ..analysis.robustness import peak_t, sensitivity
-from ..analysis.single_elements import as_matrix, require_stable
+from ..analysis.single_elements import require_stable
 from ..common.arrays import Array
 from ..common.checks import positive_number, real_vector
+from ..models.arguments import as_matrix
 from ..models.controller import FILTER_RATIO, Controller
 from ..models.system import System
 from ..models.transfer import TransferMatrix

@@ -7,9 +7,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.optimize import least_squares
 
-from ..analysis.single_elements import as_matrix, lag_frequency, require_stable
+from ..analysis.single_elements import lag_frequency, require_stable
 from ..common.arrays import Array
 from ..common.checks import one_of
+from ..models.arguments import as_matrix
+from ..models.elements import Element
+from ..models.system import element_name, labels_of
 from ..models.transfer import TransferFunction, TransferMatrix
 from .design import DesignError, designer
 
@@ -22,8 +25,8 @@ class LowOrder(NamedTuple):
     a2: float
     delay: float
 
-    def element(self) -> TransferFunction:
-        return TransferFunction(self.gain, [self.a2, self.a1, 1], self.delay)
+    def element(self) -> Element:
+        return Element(self.gain, [self.a2, self.a1, 1], self.delay)
 
     @property
     def natural_lambda(self) -> float:
@@ -49,16 +52,16 @@ def reduce_order(G: Any, order: int = 1) -> Any:
         [low_order(plant, i, j, order, []).element() for j in range(plant.shape[1])]
         for i in range(plant.shape[0])
     ]
-    reduced = TransferMatrix(rows, **plant._labels())
+    reduced = TransferMatrix(rows, **labels_of(plant))
     return reduced[0, 0] if isinstance(plant, TransferFunction) else reduced
 
 
 def low_order(plant: TransferMatrix, i: int, j: int, order: int, notes: list[str]) -> LowOrder:
-    g, name = plant._rows[i][j], plant._name(i, j)
+    g, name = plant.core[i, j], element_name(plant, i, j)
     if len(g.num) == 1 and len(g.den) <= order + 1:
         a2, a1 = np.r_[0.0, 0.0, g.den][-3:-1]
-        return LowOrder(g._gain, a1, a2, g.delay)
-    if g._integrators:
+        return LowOrder(g.gain, a1, a2, g.delay)
+    if g.integrators:
         raise DesignError(f"{name} has no steady-state gain to keep in a simpler model")
     roots = np.concatenate([g.poles, g.zeros])
     # Repeated real roots come back from the root finder with small imaginary parts.
@@ -70,19 +73,19 @@ def low_order(plant: TransferMatrix, i: int, j: int, order: int, notes: list[str
     return model
 
 
-def _half_rule(g: TransferFunction, order: int) -> LowOrder:
+def _half_rule(g: Element, order: int) -> LowOrder:
     lags = np.r_[np.sort((-1 / g.poles).real)[::-1], 0.0, 0.0, 0.0]
     kept = lags[:order].copy()
     kept[-1] += lags[order] / 2
     delay = g.delay + lags[order] / 2 + lags[order + 1 :].sum() + (1 / g.zeros).real.sum()
-    return LowOrder(g._gain, kept.sum(), kept.prod() if order == 2 else 0.0, delay)
+    return LowOrder(g.gain, kept.sum(), kept.prod() if order == 2 else 0.0, delay)
 
 
-def _frequency_match(g: TransferFunction, order: int, name: str) -> LowOrder:
+def _frequency_match(g: Element, order: int, name: str) -> LowOrder:
     for lag in (np.pi, 2 * np.pi / 3, np.pi / 3):
         if (top := lag_frequency(g, lag)) is not None:
             break
-    drop = abs(g._gain / g(1j * top).item()) if top else 0.0
+    drop = abs(g.gain / g(1j * top)) if top else 0.0
     if top is None or (drop <= 1 and order == 1):
         raise DesignError(
             f"{name} is not like a lag with dead time: its gain does not fall as its phase "
@@ -91,9 +94,9 @@ def _frequency_match(g: TransferFunction, order: int, name: str) -> LowOrder:
     tau = np.sqrt(max(drop**2 - 1, 0.1 * (order - 1)))  # in units of 1 / top, as is theta
     theta = max(lag - np.arctan(tau), 0.0)
     if order == 1:
-        return LowOrder(g._gain, tau / top, 0.0, theta / top)
+        return LowOrder(g.gain, tau / top, 0.0, theta / top)
     s = 1j * np.geomspace(0.02, 1, 40)
-    target = g(s * top)[:, 0, 0] / g._gain
+    target = g.as_matrix.evaluate(s * top)[:, 0, 0] / g.gain
 
     def misfit(p: Array) -> Array:
         error = np.exp(-p[2] * s) / (p[1] * s**2 + p[0] * s + 1) / target - 1
@@ -102,7 +105,7 @@ def _frequency_match(g: TransferFunction, order: int, name: str) -> LowOrder:
     start = [tau, 0.1 * tau, 0.9 * theta]
     a1, a2, theta = least_squares(misfit, start, bounds=(0, np.inf), xtol=1e-13, ftol=1e-13).x
     a2 = a2 if a2 > 1e-4 * a1 else 0.0
-    return LowOrder(g._gain, a1 / top, a2 / top**2, theta / top)
+    return LowOrder(g.gain, a1 / top, a2 / top**2, theta / top)
 
 
 def match_moments(

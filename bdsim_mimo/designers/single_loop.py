@@ -10,6 +10,8 @@ from ..analysis.single_elements import lag_frequency
 from ..common.arrays import Array
 from ..common.checks import one_of, positive_number
 from ..models import maclaurin
+from ..models.elements import Element
+from ..models.system import element_name
 from ..models.transfer import TransferFunction, TransferMatrix
 from .design import Design, DesignError, designer
 from .multiloop import Gains, multiloop, stable_square
@@ -64,7 +66,7 @@ def imc(g: Any, lam: float | None = None, form: str = "pid") -> Design:
     one_of("form", form, ("pi", "pid"))
     notes: list[str] = []
     lam = _time_constant("lam", lam, plant)
-    gains = imc_gains(plant._rows[0][0], lam, form, "the loop", notes)
+    gains = imc_gains(plant.core[0, 0], lam, form, "the loop", notes)
     return Design(plant, multiloop([gains], [0]), "IMC", (0,), {"lam": lam}, tuple(notes))
 
 
@@ -81,9 +83,9 @@ def simc(g: Any, tau_c: float | None = None, form: str = "pi") -> Design:
     """
     plant = _one_element(g, integrating=True)
     order = 1 + (one_of("form", form, ("pi", "pid")) == "pid")
-    element = plant._rows[0][0]
+    element = plant.core[0, 0]
     notes: list[str] = []
-    if element._integrators:
+    if element.integrators:
         rest = TransferFunction(element.num, element.den[:-1], element.delay)
         gain, second, _, theta = low_order(rest, 0, 0, 1, notes)
         if order == 1:
@@ -123,7 +125,7 @@ def gain_phase_margin(
         gain_margin = 1 / (1 - phase_margin / 90)
     margin = checked_margin(3.0 if gain_margin is None else gain_margin)
     notes: list[str] = []
-    gains = margin_gains(low_order(plant, 0, 0, 2, notes), margin, plant._name(0, 0))
+    gains = margin_gains(low_order(plant, 0, 0, 2, notes), margin, element_name(plant, 0, 0))
     tuning = {"gain_margin": margin, "phase_margin": 90 * (1 - 1 / margin)}
     return Design(
         plant, multiloop([gains], [0]), "gain and phase margin", (0,), tuning, tuple(notes)
@@ -132,14 +134,14 @@ def gain_phase_margin(
 
 def ultimate(plant: TransferMatrix, i: int, j: int) -> tuple[float, float]:
     """The ultimate gain, with the sign of the element's gain, and the ultimate period."""
-    g = plant._rows[i][j]
+    g = plant.core[i, j]
     omega = lag_frequency(g)
     if omega is None:
         raise DesignError(
-            f"{plant._name(i, j)} has no ultimate gain, as its phase never reaches -180 degrees: "
-            "use an IMC rule, such as bm.blt(G, rule='imc') or bm.imc(g)"
+            f"{element_name(plant, i, j)} has no ultimate gain, as its phase never reaches "
+            "-180 degrees: use an IMC rule, such as bm.blt(G, rule='imc') or bm.imc(g)"
         )
-    return np.copysign(1 / abs(g(1j * omega).item()), g._gain), 2 * np.pi / omega
+    return np.copysign(1 / abs(g(1j * omega)), g.gain), 2 * np.pi / omega
 
 
 def ultimate_gains(ku: float, pu: float, ratios: tuple[float, float, float]) -> Gains:
@@ -190,8 +192,8 @@ def gains_for(
     return Gains(kp, ki, kd, lam / 40)
 
 
-def imc_gains(g: TransferFunction, lam: float, form: str, name: str, notes: list[str]) -> Gains:
-    closed = desired_response(g.delay, g.zeros, g._relative_degree, lam)
+def imc_gains(g: Element, lam: float, form: str, name: str, notes: list[str]) -> Gains:
+    closed = desired_response(g.delay, g.zeros, g.relative_degree, lam)
     return gains_for(closed, maclaurin.of_element(g), lam, form, name, notes)
 
 

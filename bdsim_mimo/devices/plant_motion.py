@@ -10,18 +10,19 @@ from scipy.integrate import solve_ivp
 from scipy.linalg import expm
 
 from ..common.arrays import Array
+from ..models.elements import Element
 from ..models.signal import Signal
 from ..models.system import System
 from ..models.tanks import TwoTank
-from ..models.transfer import TransferFunction, TransferMatrix
+from ..models.transfer import TransferMatrix
 from ..solver.response import respond
 
 
 class _Element:
     """Exact: the state moves by a matrix exponential from each delayed change to the next."""
 
-    def __init__(self, g: TransferFunction) -> None:
-        A, b, c, d = g._state_space()
+    def __init__(self, g: Element) -> None:
+        A, b, c, d = g.state_space()
         generator = np.block([[A, b[:, None]], [np.zeros((1, len(A) + 1))]])
         self.transition = lru_cache(64)(lambda span: expm(generator * span))
         self.reads, self.state = np.append(c, d), np.zeros(len(A) + 1)  # the input comes last
@@ -43,7 +44,7 @@ class _Element:
 
 class ElementMotion:
     def __init__(self, G: TransferMatrix) -> None:
-        self._rows = [[_Element(g) for g in row] for row in G._rows]
+        self._rows = [[_Element(g) for g in row] for row in G.core.rows]
 
     def hold(self, t: float, u: Array) -> None:
         for row in self._rows:
@@ -58,7 +59,7 @@ class SuperposedMotion:
     """Any linear system, as a sum of step responses. Its cost grows with the number of writes."""
 
     def __init__(self, system: System) -> None:
-        self._columns = [system[:, [j]].realize() for j in range(system.shape[1])]
+        self._columns = [system[:, [j]].core.realization for j in range(system.shape[1])]
         self._times, self._values, self._horizon = [0.0], [np.zeros(system.shape[1])] * 2, 0.0
 
     def hold(self, t: float, u: Array) -> None:

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from ..common.arrays import Array
 from ..common.checks import not_negative, one_of, real_number, real_vector
-from ..models.algebra import as_system
+from ..models.arguments import as_system
 from ..models.tanks import TwoTank
 from ..models.transfer import TransferMatrix
 from .base import DeviceError, writable

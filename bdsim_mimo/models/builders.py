@@ -2,18 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from typing import Any, Unpack
+from typing import TypeAlias, Unpack, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..common.arrays import Array
+from ..common.arrays import Array, Matrix, Number
 from ..common.checks import delay_array, not_negative, real_array
 from ..common.labels import Labels
-from .transfer import TransferFunction, TransferMatrix
+from .elements import Element
+from .transfer import TransferFunction, TransferMatrix, transfer_function
 
-Numbers = float | Array | Sequence[Sequence[float]]
+Numbers: TypeAlias = Number | Matrix
 
 s = TransferFunction([1, 0], 1)
 """The Laplace variable: `12.8 * bm.delay(1) / (16.7 * bm.s + 1)`."""
@@ -30,7 +30,7 @@ def tf(
     The result must be proper. Write an improper factor with `bm.s`.
     """
     element = TransferFunction(num, den, delay, **labels)
-    element._require_proper("the transfer function")
+    element.core[0, 0].require_proper("the transfer function")
     return element
 
 
@@ -43,7 +43,11 @@ def delay(theta: float) -> TransferFunction:
     return TransferFunction(1, 1, theta)
 
 
-def fopdt(K: Numbers, tau: Numbers, theta: Numbers, **labels: Unpack[Labels]) -> Any:
+@overload
+def fopdt(K: Number, tau: Number, theta: Number, **labels: Unpack[Labels]) -> TransferFunction: ...
+@overload
+def fopdt(K: Numbers, tau: Numbers, theta: Numbers, **labels: Unpack[Labels]) -> TransferMatrix: ...
+def fopdt(K: Numbers, tau: Numbers, theta: Numbers, **labels: Unpack[Labels]) -> TransferMatrix:
     """First order plus dead time: `K exp(-theta s) / (tau s + 1)`.
 
     Numbers give one `TransferFunction`, and matrices a `TransferMatrix` (row = output). One
@@ -56,9 +60,17 @@ def fopdt(K: Numbers, tau: Numbers, theta: Numbers, **labels: Unpack[Labels]) ->
     return _lags_with_delay(K, {"tau": tau}, theta, labels)
 
 
+@overload
+def sopdt(
+    K: Number, tau1: Number, tau2: Number, theta: Number, **labels: Unpack[Labels]
+) -> TransferFunction: ...
+@overload
 def sopdt(
     K: Numbers, tau1: Numbers, tau2: Numbers, theta: Numbers, **labels: Unpack[Labels]
-) -> Any:
+) -> TransferMatrix: ...
+def sopdt(
+    K: Numbers, tau1: Numbers, tau2: Numbers, theta: Numbers, **labels: Unpack[Labels]
+) -> TransferMatrix:
     """Second order plus dead time: `K exp(-theta s) / ((tau1 s + 1) (tau2 s + 1))`.
 
     Arguments are as for `fopdt`. Write an underdamped element with `bm.tf`.
@@ -83,12 +95,12 @@ def _lags_with_delay(
         found = ", ".join(f"{name} has shape {shape}" for name, shape in shapes.items())
         raise ValueError(f"give numbers, or matrices (lists of rows) of one shape: {found}")
 
-    def element(values: Array, **names: Unpack[Labels]) -> TransferFunction:
+    def element(values: Array) -> Element:
         gain, *times, dead_time = values.tolist()
         den = [times[0], 1] if len(times) == 1 else [times[0] * times[1], sum(times), 1]
-        return TransferFunction(gain, den, dead_time, **names)
+        return Element(gain, den, dead_time)
 
     table = np.stack(np.broadcast_arrays(*arrays.values()), axis=-1)
     if not shapes:
-        return element(table, **labels)
+        return transfer_function(element(table), **labels)
     return TransferMatrix([[element(values) for values in row] for row in table], **labels)

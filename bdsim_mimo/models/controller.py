@@ -3,22 +3,35 @@
 from __future__ import annotations
 
 from functools import cached_property
-from typing import Any
+from typing import TypedDict, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..common.arrays import Array
+from ..common.arrays import Array, ComplexArray
 from ..common.checks import not_negative, real_array, real_vector
 from ..common.tables import text_table
 from ..common.time_units import common_time_unit
-from .algebra import multiply
-from .delay_system import DelaySystem, connect
-from .immutable import Immutable
+from .delay_system import labelled
+from .immutable import Arguments, Immutable
+from .pid_terms import PidTerms
+from .realization import Realization
 from .system import System
-from .transfer import TransferFunction, TransferMatrix, latex_matrix
+from .transfer import TransferMatrix
+from .wiring import connect, in_series
 
 FILTER_RATIO = 10.0  # derivative time over filter time, when no filter is given
+
+
+class ControllerArguments(TypedDict, total=False):
+    kp: ArrayLike
+    ki: ArrayLike | None
+    kd: ArrayLike | None
+    tf: ArrayLike | None
+    b: ArrayLike
+    c: ArrayLike
+    decoupler: System | None
+    time_unit: str | None
 
 
 class Controller(Immutable):
@@ -76,16 +89,16 @@ class Controller(Immutable):
             shape=shape,
         )
 
-    def _arguments(self) -> dict[str, Any]:
+    def _arguments(self) -> Arguments:
         names = "kp", "ki", "kd", "tf", "b", "c", "decoupler", "time_unit"
         return {name: getattr(self, name) for name in names}
 
-    def replace(self, **changes: Any) -> Controller:
+    def replace(self, **changes: Unpack[ControllerArguments]) -> Controller:
         """A copy with some arguments changed, such as `K.replace(c=0)`."""
         arguments = self._arguments()
         if not self.kd.any():
             arguments["tf"] = None  # a derivative that is added gets the default filter
-        return Controller(**(arguments | changes))
+        return Controller(**{**arguments, **changes})
 
     @property
     def structure(self) -> str:
@@ -95,60 +108,25 @@ class Controller(Immutable):
         used = (self.kp != 0) | (self.ki != 0) | (self.kd != 0)
         return "multiloop" if max(used.sum(0).max(), used.sum(1).max()) <= 1 else "centralized"
 
-    def __call__(self, s: ArrayLike) -> Array:
+    def __call__(self, s: ArrayLike) -> ComplexArray:
         """The feedback part at complex `s`, of shape `s.shape + (plant inputs, errors)`."""
-        terms = self._terms(s)
+        terms = self.core.at(s)
         return terms if self.decoupler is None else self.decoupler(s) @ terms
 
     def to_system(self) -> System:
         """The feedback part, from the errors to the plant inputs, as a system."""
-        self._require_filter()
+        self.core.require_filter()
         if self.decoupler is None and self.structure == "multiloop":
-            return TransferMatrix(self._elements(), time_unit=self.time_unit)
+            return TransferMatrix(self.core.elements().rows, time_unit=self.time_unit)
         n = self.shape[1]
         errors = np.vstack([np.zeros((n, n)), -np.eye(n)])
-        return connect([self._two_input_form], errors, np.eye(self.shape[0]))
+        feedback_part = connect([two_input_form(self)], errors, np.eye(self.shape[0]))
+        return labelled(feedback_part, {"time_unit": self.time_unit})
 
     @cached_property
-    def _terms(self) -> PidTerms:
-        return PidTerms(self.kp, self.ki, self.kd, self.tf)
-
-    def _elements(self) -> list[list[TransferFunction]]:
-        """The PID terms, element by element; improper if the derivative is ideal."""
-
-        def element(kp: float, ki: float, kd: float, tf: float) -> TransferFunction:
-            tf = tf if kd else 0.0
-            return TransferFunction([kp * tf + kd, kp + ki * tf, ki], [tf, 1, 0])
-
-        rows = zip(self.kp.tolist(), self.ki.tolist(), self.kd.tolist())
-        return [list(map(element, *row, self.tf)) for row in rows]
-
-    @property
-    def _is_ideal(self) -> bool:
-        return bool((self.kd.any(axis=0) & (self.tf == 0)).any())
-
-    def _require_filter(self) -> None:
-        if self._is_ideal:
-            raise ValueError("an ideal derivative (tf = 0) is improper: give a filter time tf > 0")
-
-    @cached_property
-    def _two_input_form(self) -> DelaySystem:
-        """The whole controller, from [set points, measurements] to the plant inputs."""
-        self._require_filter()
-        n = self.shape[1]
-        integrating, filtered = self.ki.any(axis=1), self.kd.any(axis=0)
-        rates = 1 / self.tf[filtered]
-        weights = np.array([np.ones(n), self.b, self.c])[:, :, None]
-        error, proportional, derivative = weights * np.eye(n, 2 * n) - np.eye(n, 2 * n, n)
-        lead = self.kd[:, filtered] * rates
-        terms = DelaySystem(
-            np.diag(np.concatenate([np.zeros(integrating.sum()), -rates])),
-            np.vstack([self.ki[integrating] @ error, rates[:, None] * derivative[filtered]]),
-            np.hstack([np.eye(len(self.kp))[:, integrating], -lead]),
-            self.kp @ proportional + lead @ derivative[filtered],
-            time_unit=self.time_unit,
-        )
-        return terms if self.decoupler is None else multiply(self.decoupler, terms).realize()
+    def core(self) -> PidTerms:
+        """Internal: the numbers that the package computes with."""
+        return PidTerms(self.kp, self.ki, self.kd, self.tf, self.b, self.c)
 
     def __repr__(self) -> str:
         terms = {"P": self.kp, "I": self.ki, "D": self.kd}
@@ -169,46 +147,14 @@ class Controller(Immutable):
         return "\n".join(lines)
 
     def _repr_latex_(self) -> str:
-        terms = latex_matrix(self._elements())
-        return terms if self.decoupler is None else f"$$D(s) {terms[2:]}"
+        terms = self.core.elements().latex()
+        return f"$${terms}$$" if self.decoupler is None else f"$$D(s) {terms}$$"
 
 
-class PidTerms(System):
-    """The frequency response of the three terms, which exists for an ideal derivative too."""
-
-    def __init__(self, kp: Array, ki: Array, kd: Array, tf: Array) -> None:
-        self._set(kp=kp, ki=ki, kd=kd, tf=tf, shape=kp.shape)
-
-    kp: Array
-    ki: Array
-    kd: Array
-    tf: Array
-
-    def dcgain(self) -> Array:
-        return np.where(self.ki, np.copysign(np.inf, self.ki), self.kp)
-
-    def _response(self, s: Array) -> Array:
-        s = s[:, None, None]
-        value = self.kp + self.ki * (1 / s)
-        return value + self.kd * (s / (self.tf * s + 1)) if self.kd.any() else value
-
-    def _envelope(self, omega: Array) -> Array:
-        return np.abs(self._response(1j * omega))
-
-    def _corners(self) -> Array:
-        pairs: Any = (self.ki, self.kp), (self.kp, self.kd), (self.kd.any(axis=0) * 1.0, self.tf)
-        rates = [top[both] / bottom[both] for top, bottom in pairs for both in [top * bottom != 0]]
-        return -np.abs(np.concatenate(rates)) + 0j
-
-    def _delay_span(self) -> float:
-        return 0.0
-
-
-def as_controller(value: Any) -> Controller:
-    controller = getattr(value, "controller", value)
-    if not isinstance(controller, Controller):
-        raise TypeError(f"expected a Design or a Controller, not {type(value).__name__}")
-    return controller
+def two_input_form(K: Controller) -> Realization:
+    """The whole controller, from [set points, measurements] to the plant inputs."""
+    terms = K.core.realization
+    return terms if K.decoupler is None else in_series([K.decoupler.core.realization], [terms])
 
 
 def _gain_matrices(**given: ArrayLike | None) -> dict[str, Array]:

@@ -1,22 +1,30 @@
-"""To and from python-control, without slycot."""
+"""Systems from python-control, without slycot."""
 
 from __future__ import annotations
 
-from typing import Any, Unpack
+from typing import TYPE_CHECKING, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..common.arrays import Array
-from ..common.checks import delay_array, real_array
+from ..common.checks import delay_array
 from ..common.labels import Labels
-from .algebra import multiply
-from .delay_system import DelaySystem, connect, snapped_eigenvalues
+from .delay_system import DelaySystem, labelled
+from .elements import Element
+from .realization import snapped_eigenvalues
 from .system import System
-from .transfer import TransferFunction, TransferMatrix
+from .transfer import TransferFunction, TransferMatrix, transfer_function
+
+if TYPE_CHECKING:
+    import control
 
 
-def from_control(sys: Any, delay: ArrayLike = 0.0, **labels: Unpack[Labels]) -> Any:
+def from_control(
+    sys: control.TransferFunction | control.StateSpace,
+    delay: ArrayLike = 0.0,
+    **labels: Unpack[Labels],
+) -> System:
     """A continuous-time python-control system, with one `delay` or one per element.
 
     The result is a transfer function or matrix. An unstable state space stays a state space
@@ -46,20 +54,20 @@ def from_control(sys: Any, delay: ArrayLike = 0.0, **labels: Unpack[Labels]) -> 
         if np.ptp(delays):
             raise ValueError("an unstable state space takes one delay, not one per element")
         system = DelaySystem(sys.A, sys.B, sys.C, sys.D, **labels)
-        late = multiply(system, TransferFunction(1, 1, delays.flat[0])).realize()
-        return DelaySystem(late.A, late.B, late.C, late.D, late.delays, **labels)
+        late = system * TransferFunction(1, 1, delays.flat[0])
+        return labelled(late.core.realization, labels)
 
-    def element(i: int, j: int, **names: Unpack[Labels]) -> TransferFunction:
+    def element(i: int, j: int) -> Element:
         if state_space:
             num, den = _polynomials(sys.A, sys.B[:, j], sys.C[i], sys.D[i, j])
         else:
             num, den = sys.num[i][j], sys.den[i][j]
-        g = TransferFunction(num, den, np.broadcast_to(delays, (n, m))[i, j], **names)
-        g._require_proper(f"element [{i}, {j}]")
+        g = Element(num, den, np.broadcast_to(delays, (n, m))[i, j])
+        g.require_proper(f"element [{i}, {j}]")
         return g
 
     if (n, m) == (1, 1):
-        return element(0, 0, **labels)
+        return transfer_function(element(0, 0), **labels)
     return TransferMatrix([[element(i, j) for j in range(m)] for i in range(n)], **labels)
 
 
@@ -72,15 +80,7 @@ def _polynomials(A: Array, b: Array, c: Array, d: float) -> tuple[Array, Array]:
         b, c = b / scale, c * scale
     rate = np.abs(A).max(initial=0.0)
     for _ in range(2):  # the reachable part, then the same on the transpose
-        basis = np.zeros((len(A), 0))
-        vector, floor = b, 0.0
-        while basis.shape[1] < len(A):
-            for _ in range(2):
-                vector = vector - basis @ (basis.T @ vector)
-            if np.linalg.norm(vector) <= floor:
-                break
-            basis = np.column_stack([basis, vector / np.linalg.norm(vector)])
-            vector, floor = A @ basis[:, -1], 1e-11 * rate
+        basis = _reachable_basis(A, b, rate)
         seen = c @ basis
         seen[np.abs(seen) < 1e-13 * np.linalg.norm(c)] = 0.0
         A, b, c = (basis.T @ A @ basis).T, seen, basis.T @ b
@@ -94,47 +94,15 @@ def _polynomials(A: Array, b: Array, c: Array, d: float) -> tuple[Array, Array]:
     return np.where(np.abs(num) <= noise, 0.0, num), den
 
 
-def to_control(system: System, pade: int | None) -> Any:
-    import control
-
-    assert isinstance(system, TransferMatrix | DelaySystem)
-    if pade is None and system.delays.any():
-        raise ValueError(
-            "python-control has no exact delay: pass pade=ORDER to approximate it, "
-            "or use to_frd(omega) for the exact frequency response"
-        )
-    if pade is not None and (not isinstance(pade, int | np.integer) or pade < 1):
-        raise ValueError(f"pade must be a whole number from 1 up, not {pade!r}")
-
-    def approximant(theta: float) -> TransferFunction:
-        return TransferFunction(*control.pade(theta, pade or 1))
-
-    if isinstance(system, TransferMatrix):
-        rows = [
-            [TransferFunction(g.num, g.den) * approximant(g.delay) for g in r] for r in system._rows
-        ]
-        num, den = ([[np.array(getattr(g, p)) for g in r] for r in rows] for p in ("num", "den"))
-        return control.tf(num, den, **_names(system))
-    (n, m), lines = system.shape, len(system.delays)
-    parts = [DelaySystem(system.A, system.B, system.C, system.D)]
-    parts += [approximant(theta).realize() for theta in system.delays]
-    loop = np.zeros((m + 2 * lines, n + 2 * lines))
-    loop[m:, n:] = np.roll(np.eye(2 * lines), lines, axis=1)
-    closed = connect(parts, np.eye(len(loop))[:, :m], np.eye(n + 2 * lines)[:n], loop)
-    return control.ss(closed.A, closed.B, closed.C, closed.D, **_names(system))
-
-
-def to_frd(system: System, omega: ArrayLike) -> Any:
-    import control
-
-    frequencies = np.atleast_1d(real_array("omega", omega))
-    return control.frd(np.moveaxis(system(1j * frequencies), 0, -1), frequencies, **_names(system))
-
-
-def _names(system: System) -> dict[str, list[str]]:
-    # python-control reserves the full stop for subsystem paths.
-    return {
-        side: [name.replace(".", "_") for name in names]
-        for side, names in (("inputs", system.inputs), ("outputs", system.outputs))
-        if len(set(names)) == len(names)
-    }
+def _reachable_basis(A: Array, b: Array, rate: float) -> Array:
+    """Orthonormal columns that span b, A b, A^2 b, ... (Arnoldi's process)."""
+    basis = np.zeros((len(A), 0))
+    vector, floor = b, 0.0
+    while basis.shape[1] < len(A):
+        for _ in range(2):  # one pass leaves rounding errors along the basis
+            vector = vector - basis @ (basis.T @ vector)
+        if np.linalg.norm(vector) <= floor:
+            break
+        basis = np.column_stack([basis, vector / np.linalg.norm(vector)])
+        vector, floor = A @ basis[:, -1], 1e-11 * rate
+    return basis

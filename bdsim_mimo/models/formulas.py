@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import numpy as np
+
 from ..common.arrays import Array
 
 
@@ -23,3 +25,18 @@ def polynomial(coefficients: Array, latex: bool = False) -> str:
         terms.append(("- " if value < 0 else "+ ") + f"{size} {variable}".strip())
     text = " ".join(terms) or "+ 0"
     return text[2:] if text[0] == "+" else "-" + text[2:]
+
+
+def formula(num: Array, den: Array, delay: float, latex: bool = False) -> str:
+    top, bottom = polynomial(num, latex), polynomial(den, latex)
+    if np.count_nonzero(num) > 1 and (delay or (bottom != "1" and not latex)):
+        top = f"({top})"
+    if delay:
+        exponent = polynomial(np.array([-delay, 0]), latex)
+        top = {"1": "", "-1": "-"}.get(top, top + " ")
+        top += f"e^{{{exponent}}}" if latex else f"exp({exponent})"
+    if bottom == "1":
+        return top
+    if latex:
+        return rf"\dfrac{{{top}}}{{{bottom}}}"
+    return f"{top} / ({bottom})" if " " in bottom else f"{top} / {bottom}"

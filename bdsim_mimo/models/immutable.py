@@ -2,9 +2,14 @@
 
 from __future__ import annotations
 
-from typing import Any, Self
+from collections.abc import Callable
+from typing import Any, Never, NoReturn, Self, TypeAlias, TypeVar
 
 import numpy as np
+
+Arguments: TypeAlias = dict[str, Any]
+"""The keywords of a constructor, whichever class that is."""
+_Value = TypeVar("_Value")
 
 
 class Immutable:
@@ -13,22 +18,22 @@ class Immutable:
     def _set(self, **fields: Any) -> None:
         self.__dict__.update(fields)
 
-    def _arguments(self) -> dict[str, Any]:
+    def _arguments(self) -> Arguments:
         raise NotImplementedError
 
-    def __setattr__(self, name: str, value: Any) -> None:
+    def __setattr__(self, name: str, value: Never) -> NoReturn:
         raise AttributeError(f"a {type(self).__name__} cannot be changed; build a new one")
 
-    def __deepcopy__(self, memo: Any) -> Self:
+    def __deepcopy__(self, memo: dict[int, Self]) -> Self:
         return self
 
-    def __reduce__(self) -> Any:
+    def __reduce__(self) -> tuple[Callable[..., Self], tuple[type[Self], Arguments]]:
         return _rebuild, (type(self), self._arguments())
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Immutable) or type(other) is not type(self):
             return NotImplemented
-        theirs = other._arguments()
+        theirs = type(self)._arguments(other)
         return all(
             np.array_equal(mine, theirs[key])
             if isinstance(mine, np.ndarray)
@@ -40,5 +45,5 @@ class Immutable:
         return hash(type(self))
 
 
-def _rebuild(cls: type, arguments: dict[str, Any]) -> Any:
+def _rebuild(cls: type[_Value], arguments: Arguments) -> _Value:
     return cls(**arguments)

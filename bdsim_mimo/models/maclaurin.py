@@ -6,7 +6,8 @@ import numpy as np
 
 from ..common.arrays import Array
 from ..common.scaling import balanced
-from .transfer import TransferFunction, TransferMatrix
+from .elements import Element
+from .transfer import TransferMatrix
 
 TERMS = 6
 
@@ -54,12 +55,12 @@ def dead_time(theta: float) -> Array:
     return np.cumprod([1.0, *(-theta / np.arange(1, TERMS))])
 
 
-def of_element(g: TransferFunction, power: int = 0) -> Array:
+def of_element(g: Element, power: int = 0) -> Array:
     """The series of `s^power g(s)`; `power` must cover the element's integrators."""
-    num = padded(np.r_[np.zeros(power - max(g._integrators, 0)), g.num[::-1]])
+    num = padded(np.r_[np.zeros(power - max(g.integrators, 0)), g.num[::-1]])
     den = padded(np.trim_zeros(g.den[::-1], "f"))
     return product(num, reciprocal(den), dead_time(g.delay))
 
 
 def of_matrix(G: TransferMatrix, power: int = 0) -> Array:
-    return np.moveaxis(G._map(lambda g: of_element(g, power)), -1, 0)
+    return np.moveaxis(G.core.map(lambda g: of_element(g, power)), -1, 0)

@@ -93,4 +93,4 @@ def ogunnaike_ray() -> TransferMatrix:
     )
 
 
-_BY_NAME: dict[str, Callable[[], TransferMatrix]] = {name: globals()[name] for name in __all__}
+BY_NAME: dict[str, Callable[[], TransferMatrix]] = {name: globals()[name] for name in __all__}

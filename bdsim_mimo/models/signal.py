@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..common.arrays import Array
 from ..common.checks import not_negative, one_of, real_array
-from .immutable import Immutable
+from .immutable import Arguments, Immutable
 
 
 class Signal(Immutable):
@@ -39,33 +39,40 @@ class Signal(Immutable):
             raise ValueError("the times of a signal must increase")
         self._set(t=times, values=samples, hold=one_of("hold", hold, ("zoh", "linear")))
 
-    def _arguments(self) -> dict[str, Any]:
+    def _arguments(self) -> Arguments:
         return {"t": self.t, "values": self.values, "hold": self.hold}
 
     def __call__(self, t: ArrayLike) -> Array:
-        return self._value_and_slope(np.asarray(t, dtype=float))[0]
-
-    def _value_and_slope(self, t: Array) -> tuple[Array, Array]:
-        slopes = np.zeros_like(self.values)
-        if self.hold == "linear":
-            slopes[:-1] = np.diff(self.values, axis=0) / np.diff(self.t)[:, None]
-        k = np.searchsorted(self.t, t, side="right") - 1
-        begun, elapsed = np.asarray(k >= 0)[..., None], np.asarray(t - self.t[k])[..., None]
-        return begun * (self.values[k] + slopes[k] * elapsed), begun * slopes[k]
+        return value_and_slope(self, np.asarray(t, dtype=float))[0]
 
     def __repr__(self) -> str:
         return f"Signal: {self.values.shape[1]} channels, {len(self.t)} samples, {self.hold} hold"
 
 
-def as_signal(name: str, value: Any, width: int, grid: Array | None) -> Signal:
+Steps: TypeAlias = Mapping[float, ArrayLike] | Mapping[int, ArrayLike]
+SignalLike: TypeAlias = Signal | Steps | ArrayLike
+"""A `Signal`, `{time: values}`, a vector (a step at zero), or one row per time."""
+
+
+def value_and_slope(signal: Signal, t: Array) -> tuple[Array, Array]:
+    slopes = np.zeros_like(signal.values)
+    if signal.hold == "linear":
+        slopes[:-1] = np.diff(signal.values, axis=0) / np.diff(signal.t)[:, None]
+    k = np.searchsorted(signal.t, t, side="right") - 1
+    begun, elapsed = np.asarray(k >= 0)[..., None], np.asarray(t - signal.t[k])[..., None]
+    return begun * (signal.values[k] + slopes[k] * elapsed), begun * slopes[k]
+
+
+def as_signal(name: str, value: SignalLike | None, width: int, grid: Array | None) -> Signal:
     """A signal from a vector (a step at zero), `{time: vector}`, or one row per time of `grid`."""
     if value is None:
         signal = Signal([0.0], np.zeros((1, width)))
     elif isinstance(value, Signal):
         signal = value
     elif isinstance(value, Mapping):
-        times = sorted(value)
-        signal = Signal(times, real_array(name, [np.atleast_1d(value[time]) for time in times]))
+        steps = sorted(value.items(), key=lambda step: step[0])
+        levels = real_array(name, [np.atleast_1d(level) for _, level in steps])
+        signal = Signal([time for time, _ in steps], levels)
     else:
         array = np.atleast_1d(real_array(name, value))
         if array.shape == (width,):
@@ -85,7 +92,7 @@ def as_signal(name: str, value: Any, width: int, grid: Array | None) -> Signal:
 def segments(signals: Sequence[Signal]) -> tuple[Array, Array, Array, Array]:
     """The signals side by side: times from zero, and the values, slopes and jumps at each."""
     times = np.unique(np.concatenate([[0.0], *(signal.t for signal in signals)]))
-    pairs = [signal._value_and_slope(times) for signal in signals]
+    pairs = [value_and_slope(signal, times) for signal in signals]
     values, slopes = (np.hstack(part) for part in zip(*pairs))
     jumps = np.stack([values, slopes], axis=-1)
     jumps[1:, :, 0] -= values[:-1] + slopes[:-1] * np.diff(times)[:, None]

@@ -2,18 +2,44 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any, NoReturn
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING, NoReturn, Protocol, TypeAlias, TypeVar, runtime_checkable
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
-from ..common.arrays import Array
+from ..common.arrays import Array, ComplexArray, Mask, Matrix, Number, Positions
 from ..common.checks import not_negative, real_array
 from ..common.labels import Labels
+from . import export, operators
+from .elements import ElementMatrix
 from .immutable import Immutable
+from .operators import Operand
+from .realization import Realization
 
 if TYPE_CHECKING:
-    from .delay_system import DelaySystem
+    import control
+
+Selection: TypeAlias = int | np.integer | slice | Sequence[int] | NDArray[np.integer] | Mask
+"""One or more of a system's outputs, or of its inputs."""
+
+
+@runtime_checkable
+class HasSystemForm(Protocol):
+    """A controller."""
+
+    def to_system(self) -> System: ...
+
+
+_Controller_co = TypeVar("_Controller_co", covariant=True)
+
+
+@runtime_checkable
+class Holds(Protocol[_Controller_co]):
+    """A design, or a row of a comparison."""
+
+    @property
+    def controller(self) -> _Controller_co: ...
 
 
 class System(Immutable):
@@ -33,24 +59,21 @@ class System(Immutable):
     input_units: tuple[str, ...]
     output_units: tuple[str, ...]
     time_unit: str | None
+    core: ElementMatrix | Realization
+    """Internal: the numbers that the package computes with."""
 
-    def __call__(self, s: ArrayLike) -> Array:
+    def __call__(self, s: ArrayLike) -> ComplexArray:
         """The exact value at complex `s`, of shape `s.shape + (outputs, inputs)`."""
-        points = np.asarray(s, dtype=complex)
-        if not np.isfinite(points).all():
-            raise ValueError("s must be finite; it holds NaN or infinity")
-        flat = points.ravel()
-        origin = flat == 0
-        if origin.any():
-            values = np.empty((flat.size, *self.shape), complex)
-            values[origin], values[~origin] = self.dcgain(), self._response(flat[~origin])
-        else:
-            values = self._response(flat)
-        return values.reshape(points.shape + self.shape)
+        return self.core.at(s)
 
     def dcgain(self) -> Array:
         """The steady-state gains as an (outputs, inputs) array; infinite for an integrator."""
-        raise NotImplementedError
+        return self.core.dcgain()
+
+    @property
+    def delays(self) -> Array:
+        """The dead time of each element; of a `DelaySystem`, the list of its internal delays."""
+        return self.core.delays
 
     def phase(self, omega: ArrayLike, *, deg: bool = False) -> Array:
         """The phase at the frequencies `omega`, continuous from zero however sparse they are.
@@ -58,56 +81,63 @@ class System(Immutable):
         A negative gain starts at -180 degrees. The shape is that of `G(1j * omega)`.
         """
         frequencies = not_negative("omega", real_array("omega", omega))
-        phase = self._phase(frequencies.ravel()).reshape(frequencies.shape + self.shape)
+        phase = self.core.phase(frequencies.ravel()).reshape(frequencies.shape + self.shape)
         return np.degrees(phase) if deg else phase
 
-    def realize(self) -> DelaySystem:
-        """The same system as a state space with internal delays."""
+    def realize(self) -> Realized:
+        """The same system as a `DelaySystem`: a state space with internal delays."""
         raise NotImplementedError
 
-    def to_control(self, pade: int | None = None) -> Any:
+    def to_control(self, pade: int | None = None) -> control.TransferFunction | control.StateSpace:
         """A python-control system. With delays, `pade` must give the approximation's order."""
-        from .conversion import to_control
+        return export.rational_model(self.core, self.inputs, self.outputs, pade)
 
-        return to_control(self, pade)
-
-    def to_frd(self, omega: ArrayLike) -> Any:
+    def to_frd(self, omega: ArrayLike) -> control.FrequencyResponseData:
         """The exact frequency response as a python-control `FrequencyResponseData`."""
-        from .conversion import to_frd
+        return export.frequency_data(self.core, self.inputs, self.outputs, omega)
 
-        return to_frd(self, omega)
-
-    def _response(self, s: Array) -> Array:
+    def __getitem__(self, key: tuple[Selection, Selection]) -> System:
         raise NotImplementedError
 
-    def _phase(self, omega: Array) -> Array:
+    def __iter__(self) -> NoReturn:
+        # Python would otherwise iterate through __getitem__, and silently find nothing.
+        raise TypeError("a system is not a list: index it as G[i, j], or wrap it as [G]")
+
+    def __add__(self, other: SystemLike) -> System:
+        return self._from(operators.add(as_operand(self), as_operand(other)))
+
+    def __radd__(self, other: SystemLike) -> System:
+        return self._from(operators.add(as_operand(other), as_operand(self)))
+
+    def __sub__(self, other: SystemLike) -> System:
+        return self._from(operators.add(as_operand(self), operators.negate(as_operand(other))))
+
+    def __rsub__(self, other: SystemLike) -> System:
+        return other + -self
+
+    def __neg__(self) -> System:
+        return self._from(operators.negate(as_operand(self)))
+
+    def __mul__(self, other: SystemLike) -> System:
+        return self._from(operators.multiply(as_operand(self), as_operand(other)))
+
+    def __rmul__(self, other: SystemLike) -> System:
+        return self._from(operators.multiply(as_operand(other), as_operand(self)))
+
+    __matmul__ = __mul__
+    __rmatmul__ = __rmul__
+
+    def __truediv__(self, other: SystemLike) -> System:
+        return self._from(operators.divide(as_operand(self), as_operand(other)))
+
+    def __rtruediv__(self, other: SystemLike) -> System:
+        return self._from(operators.divide(as_operand(other), as_operand(self)))
+
+    def _from(self, result: Operand) -> System:
+        """The result of an operation on this system, in the class that suits it."""
         raise NotImplementedError
 
-    def _envelope(self, omega: Array) -> Array:
-        """A bound on each element's magnitude that is free of the delays' ripple."""
-        raise NotImplementedError
-
-    def _corners(self) -> Array:
-        """Non-zero complex roots that mark where the response changes."""
-        raise NotImplementedError
-
-    def _delay_span(self) -> float:
-        """The longest delay in any minor, which sets how fast the phase can turn."""
-        raise NotImplementedError
-
-    def _labels(self, rows: Any = slice(None), columns: Any = slice(None)) -> Labels:
-        def pick(texts: tuple[str, ...], which: Any) -> list[str]:
-            return [texts[i] for i in np.arange(len(texts))[which]]
-
-        return {
-            "inputs": pick(self.inputs, columns),
-            "outputs": pick(self.outputs, rows),
-            "input_units": pick(self.input_units, columns),
-            "output_units": pick(self.output_units, rows),
-            "time_unit": self.time_unit,
-        }
-
-    def _selection(self, key: Any) -> tuple[Array, Array]:
+    def _selection(self, key: tuple[Selection, Selection]) -> tuple[Positions, Positions]:
         if not isinstance(key, tuple) or len(key) != 2:
             raise IndexError("index a system by output and input, as in G[0, 1] or G[:, [1, 0]]")
         rows, columns = (
@@ -116,45 +146,48 @@ class System(Immutable):
         )
         return rows, columns
 
-    def __getitem__(self, key: Any) -> Any:
-        raise NotImplementedError
 
-    def __iter__(self) -> NoReturn:
-        # Python would otherwise iterate through __getitem__, and silently find nothing.
-        raise TypeError("a system is not a list: index it as G[i, j], or wrap it as [G]")
+class Realized(System):
+    """The matrices of `DelaySystem`, declared here so that `System.realize` can promise them."""
 
-    def __add__(self, other: Any) -> Any:
-        return _algebra().add(self, other)
-
-    def __radd__(self, other: Any) -> Any:
-        return _algebra().add(other, self)
-
-    def __sub__(self, other: Any) -> Any:
-        return self + -_algebra().as_system(other)
-
-    def __rsub__(self, other: Any) -> Any:
-        return other + -self
-
-    def __neg__(self) -> Any:
-        return -1.0 * self
-
-    def __mul__(self, other: Any) -> Any:
-        return _algebra().multiply(self, other)
-
-    def __rmul__(self, other: Any) -> Any:
-        return _algebra().multiply(other, self)
-
-    __matmul__ = __mul__
-    __rmatmul__ = __rmul__
-
-    def __truediv__(self, other: Any) -> Any:
-        return _algebra().divide(self, other)
-
-    def __rtruediv__(self, other: Any) -> Any:
-        return _algebra().divide(other, self)
+    A: Array
+    B: Array
+    C: Array
+    D: Array
+    core: Realization
 
 
-def _algebra() -> Any:
-    from . import algebra  # it needs the subclasses, which need this module
+SystemLike: TypeAlias = System | Number | Matrix | HasSystemForm | Holds[HasSystemForm]
+"""A system, a number, a matrix, a controller or a design."""
 
-    return algebra
+
+def as_operand(value: SystemLike, name: str = "the operand") -> Operand:
+    if isinstance(value, System):
+        return Operand(value.core, labels_of(value))
+    if not isinstance(value, float | int | np.ndarray):  # spare the usual values the slow checks
+        value = value.controller if isinstance(value, Holds) else value
+        if isinstance(value, HasSystemForm):
+            system = value.to_system()
+            return Operand(system.core, labels_of(system), is_system=False)
+    return Operand(operators.constant(name, value), {}, is_system=False)
+
+
+def labels_of(
+    system: System, rows: Iterable[int] | None = None, columns: Iterable[int] | None = None
+) -> Labels:
+    """The keywords that give another model the labels of these outputs and inputs."""
+
+    def pick(texts: tuple[str, ...], which: Iterable[int] | None) -> list[str]:
+        return list(texts) if which is None else [texts[k] for k in which]
+
+    return {
+        "inputs": pick(system.inputs, columns),
+        "outputs": pick(system.outputs, rows),
+        "input_units": pick(system.input_units, columns),
+        "output_units": pick(system.output_units, rows),
+        "time_unit": system.time_unit,
+    }
+
+
+def element_name(system: System, i: int, j: int) -> str:
+    return f"element [{i}, {j}] ({system.inputs[j]} to {system.outputs[i]})"

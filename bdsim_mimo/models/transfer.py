@@ -2,21 +2,24 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from functools import cached_property
-from typing import Any, Unpack
+from typing import TYPE_CHECKING, Self, Unpack, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..common.arrays import Array
-from ..common.checks import delay_array, real_array, real_number
-from ..common.labels import Labels, checked_labels
+from ..common.arrays import Array, ComplexArray, Number, NumberArray
+from ..common.checks import real_number
+from ..common.labels import Labels, checked_labels, with_unit
 from ..common.tables import text_table
 from ..common.time_units import common_time_unit
-from .delay_system import DelaySystem
-from .formulas import polynomial
-from .system import System
+from .delay_system import DelaySystem, labelled
+from .elements import Element, ElementMatrix
+from .immutable import Arguments
+from .operators import Operand
+from .realization import Realization
+from .system import Selection, System, SystemLike, labels_of
 
 
 class TransferMatrix(System):
@@ -31,14 +34,16 @@ class TransferMatrix(System):
            [0.5, 1. ]])
     """
 
-    _rows: tuple[tuple[TransferFunction, ...], ...]
+    core: ElementMatrix
 
     def __init__(
-        self, elements: Sequence[Sequence[Any]] | TransferMatrix, **labels: Unpack[Labels]
+        self,
+        elements: Sequence[Sequence[System | Element | Number]] | NumberArray | TransferMatrix,
+        **labels: Unpack[Labels],
     ) -> None:
         if isinstance(elements, TransferMatrix):
-            labels = elements._labels() | labels
-            elements = elements._rows
+            labels = labels_of(elements) | labels
+            elements = elements.core.rows
         try:
             given = [list(row) for row in elements]
         except TypeError:
@@ -48,118 +53,69 @@ class TransferMatrix(System):
             raise ValueError(
                 f"the rows must have one length above zero; their lengths are {widths}"
             )
-        rows = tuple(
-            tuple(_element(f"element [{i}, {j}]", g) for j, g in enumerate(row))
-            for i, row in enumerate(given)
+        core = ElementMatrix(
+            [
+                [_element(f"element [{i}, {j}]", g) for j, g in enumerate(row)]
+                for i, row in enumerate(given)
+            ]
         )
-        units = (g.time_unit for row in rows for g in row)
+        units = (g.time_unit for _, _, g in core.items())
         labels["time_unit"] = common_time_unit(labels.get("time_unit"), *units)
-        shape = (len(rows), widths[0])
-        self._set(_rows=rows, shape=shape, **checked_labels(shape, labels))
+        self._set(core=core, shape=core.shape, **checked_labels(core.shape, labels))
 
-    def _arguments(self) -> dict[str, Any]:
-        bare = [[TransferFunction(g.num, g.den, g.delay) for g in row] for row in self._rows]
-        return {"elements": bare, **self._labels()}
+    def _arguments(self) -> Arguments:
+        bare = [[transfer_function(g) for g in row] for row in self.core.rows]
+        return {"elements": bare, **labels_of(self)}
 
-    def _elements(self) -> Iterator[tuple[int, int, TransferFunction]]:
-        return ((i, j, g) for i, row in enumerate(self._rows) for j, g in enumerate(row))
+    def _from(self, result: Operand) -> System:
+        return system_of(result)
 
-    def _map(self, function: Any) -> Array:
-        return np.array([[function(g) for g in row] for row in self._rows])
+    @overload
+    def __getitem__(self, key: tuple[int | np.integer, int | np.integer]) -> TransferFunction: ...
 
-    def _name(self, i: int, j: int) -> str:
-        return f"element [{i}, {j}] ({self.inputs[j]} to {self.outputs[i]})"
+    @overload
+    def __getitem__(self, key: tuple[Selection, Selection]) -> TransferMatrix: ...
 
-    def __getitem__(self, key: Any) -> Any:
+    def __getitem__(self, key: tuple[Selection, Selection]) -> TransferMatrix:
         """`G[i, j]` is an element; slices and lists give a matrix."""
         rows, columns = self._selection(key)
-        labels = self._labels(rows, columns)
+        labels = labels_of(self, rows, columns)
         if all(isinstance(part, int | np.integer) for part in key):
-            g = self._rows[rows[0]][columns[0]]
-            return TransferFunction(g.num, g.den, g.delay, **labels)
-        return TransferMatrix([[self._rows[i][j] for j in columns] for i in rows], **labels)
-
-    @cached_property
-    def delays(self) -> Array:
-        """The dead time of each element."""
-        return real_array("delays", self._map(lambda g: g.delay))
-
-    def dcgain(self) -> Array:
-        def gain(g: TransferFunction) -> float:
-            if g._integrators > 0:
-                return np.copysign(np.inf, g._gain)
-            return 0.0 if g._integrators else g._gain
-
-        return self._map(gain)
-
-    @cached_property
-    def _coefficients(self) -> Array:
-        """Shape (power, numerator or denominator, output, input), highest power first."""
-        size = max(max(len(g.num), len(g.den)) for _, _, g in self._elements())
-        padded = np.zeros((size, 2, *self.shape))
-        for i, j, g in self._elements():
-            padded[size - len(g.num) :, 0, i, j] = g.num
-            padded[size - len(g.den) :, 1, i, j] = g.den
-        return padded
-
-    def _rational(self, s: Array) -> Array:
-        points = s[:, None, None, None]
-        value = self._coefficients[0] + 0 * points
-        for coefficient in self._coefficients[1:]:
-            value = value * points + coefficient
-        return value[:, 0] / value[:, 1]
-
-    def _response(self, s: Array) -> Array:
-        return self._rational(s) * np.exp(-s[:, None, None] * self.delays)
-
-    def _envelope(self, omega: Array) -> Array:
-        return np.abs(self._rational(1j * omega))
-
-    def _phase(self, omega: Array) -> Array:
-        return np.moveaxis(self._map(lambda g: g._own_phase(omega)), -1, 0)
-
-    def _corners(self) -> Array:
-        roots = np.concatenate([r for _, _, g in self._elements() for r in (g.poles, g.zeros)])
-        return roots[roots != 0]
-
-    def _delay_span(self) -> float:
-        return float(self.delays.max(axis=1).sum())
+            return transfer_function(self.core[rows[0], columns[0]], **labels)
+        return TransferMatrix([[self.core[i, j] for j in columns] for i in rows], **labels)
 
     def realize(self) -> DelaySystem:
-        return self._realization
+        return self._realized
 
     @cached_property
-    def _realization(self) -> DelaySystem:
-        # Each delay follows its lag, so the delayed signal is smooth and comes from the state.
-        n, m = self.shape
-        active = [(i, j, g) for i, j, g in self._elements() if g._gain]
-        delays = [g.delay for _, _, g in active if g.delay]
-        size, lines = sum(len(g.den) - 1 for _, _, g in active), len(delays)
-        A, B = np.zeros((size, size)), np.zeros((size, m + lines))
-        C, D = np.zeros((n + lines, size)), np.zeros((n + lines, m + lines))
-        first, line = 0, 0
-        for i, j, g in active:
-            g._require_proper(self._name(i, j))
-            states = slice(first, first + len(g.den) - 1)
-            row = i
-            if g.delay:
-                row, D[i, m + line] = n + line, 1.0
-                line += 1
-            A[states, states], B[states, j], C[row, states], D[row, j] = g._state_space()
-            first = states.stop
-        return DelaySystem(A, B, C, D, delays, **self._labels())
+    def _realized(self) -> DelaySystem:
+        return labelled(self.core.realization, labels_of(self))
 
     def __repr__(self) -> str:
-        def label(name: str, unit: str) -> str:
-            return f"{name} ({unit})" if unit else name
-
-        rows = [["", *map(label, self.inputs, self.input_units)]]
-        for name, row in zip(map(label, self.outputs, self.output_units), self._rows):
-            rows.append([name, *(g._formula(latex=False) for g in row)])
+        rows = [["", *map(with_unit, self.inputs, self.input_units)]]
+        for name, row in zip(map(with_unit, self.outputs, self.output_units), self.core.rows):
+            rows.append([name, *map(repr, row)])
         return text_table(rows) + (f"\ntime in {self.time_unit}" if self.time_unit else "")
 
     def _repr_latex_(self) -> str:
-        return latex_matrix(self._rows)
+        return f"$${self.core.latex()}$$"
+
+    if TYPE_CHECKING:  # the operations whose result is always a transfer matrix
+
+        @overload
+        def __mul__(self, other: float | TransferFunction) -> Self: ...
+        @overload
+        def __mul__(self, other: SystemLike) -> System: ...
+        def __mul__(self, other: SystemLike) -> System: ...
+
+        @overload
+        def __rmul__(self, other: float) -> Self: ...
+        @overload
+        def __rmul__(self, other: SystemLike) -> System: ...
+        def __rmul__(self, other: SystemLike) -> System: ...
+
+        def __truediv__(self, other: SystemLike) -> Self: ...
+        def __neg__(self) -> Self: ...
 
 
 class TransferFunction(TransferMatrix):
@@ -178,79 +134,20 @@ class TransferFunction(TransferMatrix):
     def __init__(
         self, num: ArrayLike, den: ArrayLike, delay: float = 0.0, **labels: Unpack[Labels]
     ) -> None:
-        top, bottom = _polynomial("num", num), _polynomial("den", den)
-        plain = type(delay) is float and 0 <= delay < np.inf  # the array checks are slow
-        lag = delay if plain else real_number("delay", delay_array("delay", delay))
-        if not bottom:
-            raise ValueError("den is zero: a transfer function needs a denominator")
-        if not top:
-            top, bottom, lag = [0.0], [1.0], 0.0
-        while top[-1] == 0 and bottom[-1] == 0:
-            top, bottom = top[:-1], bottom[:-1]
-        unit = next(value for value in reversed(bottom) if value)
-        self._set(
-            num=real_array("num", [value / unit for value in top]),
-            den=real_array("den", [value / unit for value in bottom]),
-            delay=lag,
-            shape=(1, 1),
-            **checked_labels((1, 1), labels),
-        )
+        g = Element(num, den, delay, labels.get("time_unit"))
+        self._set(core=ElementMatrix([[g]], single=True), num=g.num, den=g.den, delay=g.delay)
+        self._set(shape=(1, 1), **checked_labels((1, 1), labels))
+
+    def _arguments(self) -> Arguments:
+        return {"num": self.num, "den": self.den, "delay": self.delay, **labels_of(self)}
 
     @property
-    def _rows(self) -> Any:  # type: ignore[override]
-        return ((self,),)
-
-    def _arguments(self) -> dict[str, Any]:
-        return {"num": self.num, "den": self.den, "delay": self.delay, **self._labels()}
-
-    @cached_property
-    def poles(self) -> Array:
-        return _roots(self.den)
-
-    @cached_property
-    def zeros(self) -> Array:
-        return _roots(self.num)
-
-    @cached_property
-    def _gain(self) -> float:
-        """The gain once the poles and zeros at the origin are taken out."""
-        return float(next((value for value in self.num[::-1] if value), 0.0))
-
-    @cached_property
-    def _integrators(self) -> int:
-        return self.poles.tolist().count(0) - self.zeros.tolist().count(0)
+    def poles(self) -> ComplexArray:
+        return self.core[0, 0].poles
 
     @property
-    def _relative_degree(self) -> int:
-        return len(self.den) - len(self.num)
-
-    def _require_proper(self, name: str) -> None:
-        if self._relative_degree < 0:
-            raise ValueError(
-                f"{name} is improper: {self} has more zeros than poles; add a lag to it"
-            )
-
-    def _own_phase(self, omega: Array) -> Array:
-        def turn(roots: Array) -> Array:
-            return np.angle(1 - 1j * omega[:, None] / roots[roots != 0]).sum(axis=1)
-
-        start = -np.pi * (self._gain < 0) - np.pi / 2 * self._integrators
-        return start + turn(self.zeros) - turn(self.poles) - omega * self.delay
-
-    def _state_space(self) -> tuple[Array, Array, Array, float]:
-        """Observer form, with every state scaled to the size of the output."""
-        order = len(self.den) - 1
-        if order == 1 == len(self.num):  # the usual element, without the array work
-            lag = self.den[0]
-            return -self.den[None, 1:] / lag, self.num / lag, np.ones(1), 0.0
-        den = self.den / self.den[0]
-        num = np.concatenate([np.zeros(order + 1 - len(self.num)), self.num]) / self.den[0]
-        moving = np.abs(self.poles[self.poles != 0])
-        rate = moving.prod() ** (1 / len(moving)) if len(moving) else 1.0
-        scale = rate ** -np.arange(order, dtype=float)
-        A = rate * np.eye(order, k=1)
-        A[:, :1] = -(den[1:] * scale)[:, None]
-        return A, (num[1:] - num[0] * den[1:]) * scale, np.eye(1, order)[0], num[0]
+    def zeros(self) -> ComplexArray:
+        return self.core[0, 0].zeros
 
     def __pow__(self, power: int) -> TransferFunction:
         if not isinstance(power, int | np.integer):
@@ -260,58 +157,35 @@ class TransferFunction(TransferMatrix):
             result = result * self if power > 0 else result / self
         return result
 
-    def _formula(self, latex: bool) -> str:
-        top, bottom = polynomial(self.num, latex), polynomial(self.den, latex)
-        if np.count_nonzero(self.num) > 1 and (self.delay or (bottom != "1" and not latex)):
-            top = f"({top})"
-        if self.delay:
-            exponent = polynomial(np.array([-self.delay, 0]), latex)
-            top = {"1": "", "-1": "-"}.get(top, top + " ")
-            top += f"e^{{{exponent}}}" if latex else f"exp({exponent})"
-        if bottom == "1":
-            return top
-        if latex:
-            return rf"\dfrac{{{top}}}{{{bottom}}}"
-        return f"{top} / ({bottom})" if " " in bottom else f"{top} / {bottom}"
-
     def __repr__(self) -> str:
-        return self._formula(latex=False)
+        return repr(self.core[0, 0])
 
     def _repr_latex_(self) -> str:
-        return f"$${self._formula(latex=True)}$$"
+        return f"$${self.core[0, 0].latex()}$$"
 
 
-def latex_matrix(rows: Sequence[Sequence[TransferFunction]]) -> str:
-    lines = (" & ".join(g._formula(latex=True) for g in row) for row in rows)
-    return r"$$\begin{bmatrix}" + r" \\[1ex] ".join(lines) + r"\end{bmatrix}$$"
+def transfer_function(g: Element, **labels: Unpack[Labels]) -> TransferFunction:
+    return TransferFunction(g.num, g.den, g.delay, **labels)
 
 
-def _polynomial(name: str, coefficients: ArrayLike) -> list[float]:
-    array = real_array(name, coefficients)
-    if array.ndim > 1 or not array.size:
-        raise ValueError(f"{name} must be one list of coefficients; got shape {array.shape}")
-    values = array.ravel().tolist()
-    while values and values[0] == 0:
-        del values[0]
-    return values
+def system_of(operand: Operand) -> System:
+    core, labels = operand.core, operand.labels
+    if isinstance(core, Realization):
+        return labelled(core, labels)
+    if core.single:
+        return transfer_function(core[0, 0], **labels)
+    return TransferMatrix(core.rows, **labels)
 
 
-def _roots(coefficients: Array) -> Array:
-    if len(coefficients) <= 2:
-        roots = -coefficients[1:] / coefficients[0] + 0j
-    else:
-        roots = np.roots(coefficients) + 0j
-    roots.flags.writeable = False
-    return roots
-
-
-def _element(name: str, value: Any) -> TransferFunction:
+def _element(name: str, value: System | Element | Number) -> Element:
     if isinstance(value, TransferMatrix) and value.shape == (1, 1):
-        value._rows[0][0]._require_proper(name)
-        return value._rows[0][0]
+        value = value.core[0, 0]
+    if isinstance(value, Element):
+        value.require_proper(name)
+        return value
     if isinstance(value, System):
         raise ValueError(
             f"{name} is not one rational function with one delay; "
             "join general systems with bm.hstack and bm.vstack"
         )
-    return TransferFunction(real_number(name, value), 1)
+    return Element(real_number(name, value), 1)

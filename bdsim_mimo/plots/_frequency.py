@@ -8,11 +8,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..analysis import interaction
-from ..analysis.loop import as_plant
 from ..analysis.robustness import Robustness
 from ..analysis.simulation import time_scale
 from ..common.arrays import Array
 from ..common.labels import with_unit
+from ..models.arguments import as_plant
 from ._style import GUIDE, grid, label, legend, named, pen
 
 
@@ -20,8 +20,10 @@ def rga(G: Any, omega: ArrayLike | None = None, ax: Any = None) -> Any:
     """The magnitude of each relative gain against frequency; of a 2x2, only its first row."""
     plant = as_plant(G)
     if omega is None:
-        pace = 1 / time_scale(plant)
-        omega = np.geomspace(0.02 * pace, 30 * np.median([pace, *np.abs(plant._corners())]), 600)
+        pace = 1 / time_scale(plant.core)
+        omega = np.geomspace(
+            0.02 * pace, 30 * np.median([pace, *np.abs(plant.core.corners())]), 600
+        )
     frequencies = np.asarray(omega)
     gains = np.abs(interaction.rga(plant, frequencies))
     ax = grid(ax, 1, 1).item()

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.linalg import lapack, schur
 
 from ..common.arrays import Array
-from ..models.delay_system import DelaySystem
+from ..models.realization import Realization
 from .breakpoints import breakpoints
 from .collocation import (
     DEGREE,
@@ -221,11 +221,11 @@ class AdaptiveSteps:
         return self.couplings[key]
 
 
-def _expected_sizes(system: DelaySystem, inputs: Array, horizon: float) -> Array:
+def _expected_sizes(system: Realization, inputs: Array, horizon: float) -> Array:
     """How large [y, z, w] will get: a step response near time t is about the gain at s = 1/t."""
     n, m = system.shape
     s = (1.1 + 0.7j) / horizon * np.array([1.0, 30.0, 1000.0])
-    pencil, driven = system._equations(s)
+    pencil, driven = system.equations(s)
     inverse = np.linalg.inv(pencil)
     internal = inverse @ driven
     seen = np.hstack([system.C, system.D[:, m:]])

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.polynomial import chebyshev, legendre
 
 from ..common.arrays import Array
-from ..models.delay_system import DelaySystem
+from ..models.realization import Realization
 from ..models.signal import Signal, segments
 
 MOST_STEPS = 200_000
@@ -38,7 +38,7 @@ def reading(fractions: Array) -> Array:
 
 class Problem:
     def __init__(
-        self, system: DelaySystem, inputs: Sequence[Signal], horizon: float, tolerance: float
+        self, system: Realization, inputs: Sequence[Signal], horizon: float, tolerance: float
     ) -> None:
         self.system, self.tolerance = system, tolerance
         # A sliver past the horizon gives the value after a jump that falls exactly on it.

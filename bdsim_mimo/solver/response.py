@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from ..models.delay_system import DelaySystem
+from ..models.realization import Realization
 from ..models.signal import Signal
 from .adaptive import AdaptiveSteps, Couplings
 from .collocation import Problem
@@ -13,14 +13,14 @@ from .piecewise import Piecewise
 
 
 def respond(
-    system: DelaySystem, inputs: Sequence[Signal], horizon: float, tolerance: float
+    system: Realization, inputs: Sequence[Signal], horizon: float, tolerance: float
 ) -> Piecewise:
     """The outputs from rest up to `horizon`, or until they grow beyond any use."""
     return respond_to_each(system, [inputs], horizon, tolerance)[0]
 
 
 def respond_to_each(
-    system: DelaySystem, experiments: Sequence[Sequence[Signal]], horizon: float, tolerance: float
+    system: Realization, experiments: Sequence[Sequence[Signal]], horizon: float, tolerance: float
 ) -> list[Piecewise]:
     shared: Couplings = {}
     problems = (Problem(system, inputs, horizon, tolerance) for inputs in experiments)

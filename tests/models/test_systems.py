@@ -81,7 +81,7 @@ def test_python_control_both_ways(name):
     assert_allclose(np.moveaxis(G.to_frd(omega).frdata, -1, 0), G(1j * omega))
     for form in (G, G.realize()):
         assert_allclose(form.to_control(pade=6)(1j * omega[-1]), G(1j * omega[-1]), rtol=1e-7)
-    bare = bm.TransferMatrix([[bm.tf(g.num, g.den) for g in row] for row in G._rows])
+    bare = bm.TransferMatrix([[bm.tf(g.num, g.den) for g in row] for row in G.core.rows])
     for sys_ in (bare.to_control(), bare.realize().to_control()):
         back = bm.from_control(sys_, delay=G.delays)
         assert_allclose(back(S), G(S), rtol=1e-9)

@@ -10,14 +10,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...analysis.interaction import checked_pairing, invertible, relative, square, steady_gains
-from ...analysis.loop import as_plant
 from ...analysis.pairing import assignments, workable
 from ...analysis.simulation import time_scale
 from ...analysis.stability import is_stable
 from ...common.arrays import Array
 from ...common.checks import not_negative, one_of, positive_number, real_vector
 from ...common.scaling import balanced
-from ...models.controller import Controller, as_controller
+from ...models.arguments import as_pid, as_plant
+from ...models.controller import Controller
+from ...models.elements import Element
 from ...models.system import System
 from ...models.transfer import TransferMatrix
 from ..design import Design, DesignError, designer
@@ -89,7 +90,7 @@ def optimize(
     weights = _weights(plant, objective, output_weights, setpoint_weights, load_weights)
     filters = _filters(plant, tf) if derivative else np.zeros(n)
     with tqdm(disable=not progress, desc=f"optimizing {structure}", unit=" rounds") as bar:
-        horizon = 40 * time_scale(plant)
+        horizon = 40 * time_scale(plant.core)
         search = Search(models, filters, weights, limits, horizon, columns.T * rows.T, bar.update)
         candidates = _candidates(search, full, pairing, start)
         notes: list[str] = []
@@ -125,7 +126,7 @@ def _candidates(search: Search, full: bool, pairing: Any, start: Any) -> list[_S
             options = list(islice(workable(plant), 2)) or list(islice(nearest, 4))
     found: list[_Start] = []
     if start is not None:
-        K = as_controller(start)
+        K = as_pid(start)
         if K.decoupler is not None or not (full or K.structure == "multiloop"):
             raise ValueError(f"start is a {K.structure} controller, which has another structure")
         gains = np.array([K.kp, K.ki, K.kd * search.tf.any()])
@@ -236,10 +237,14 @@ def _default_noise_gain(plant: System) -> float:
     """Without a delay, ms and mt allow any gain; so allow a loop about 20 times its own speed."""
     if not isinstance(plant, TransferMatrix):
         return np.inf
+
+    def own_time_scale(g: Element) -> float:
+        return time_scale(g.as_matrix if len(g.as_matrix.corners()) else plant.core)
+
     needs = []
-    for row in plant._rows:
-        prompt = [g for g in row if g._gain and not g.delay]
-        gains = [abs(g(20j / time_scale(g if len(g._corners()) else plant)).item()) for g in prompt]
+    for row in plant.core.rows:
+        prompt = [g for g in row if g.gain and not g.delay]
+        gains = [abs(g(20j / own_time_scale(g))) for g in prompt]
         needs += [1 / max(gains)] if gains else []
     return max(needs, default=np.inf)
 
@@ -249,4 +254,6 @@ def _filters(plant: System, tf: ArrayLike | None) -> Array:
     if tf is not None:
         return np.array([positive_number("tf", value) for value in real_vector("tf", tf, n)])
     delays = (plant[[i], :].realize().delays for i in range(n))
-    return np.array([0.1 * row.min() if len(row) else 0.01 * time_scale(plant) for row in delays])
+    return np.array(
+        [0.1 * row.min() if len(row) else 0.01 * time_scale(plant.core) for row in delays]
+    )

@@ -52,7 +52,7 @@ def check(plants: Sequence[System], gains: Array, tf: Array, noise: bool) -> Che
 
 def _noise_peak(loop: Loop, omega: Array) -> tuple[float, Array]:
     def response(s: Array) -> Array:
-        plant, controller = (factor._response(s) for factor in loop.factors)
+        plant, controller = (factor.evaluate(s) for factor in loop.factors)
         return controller @ sensitivity(plant @ controller)
 
     omega = np.union1d(omega, loop.ratio.grid(omega[0], 100 * loop.ratio.rates.max(), 20))
@@ -65,7 +65,7 @@ class GridLimits:
     def __init__(self, plants: Sequence[System], start: Checked, tf: Array, noise: bool) -> None:
         # The last point of each grid stands for infinite frequency, where the noise gain may peak.
         grids = [np.append(grid, 1e6 * grid[-1]) if noise else grid for grid in start.grids]
-        self.plant = np.concatenate([p._response(1j * grid) for p, grid in zip(plants, grids)])
+        self.plant = np.concatenate([p.core.evaluate(1j * grid) for p, grid in zip(plants, grids)])
         self.terms, self.noise = term_responses(1j * np.concatenate(grids), tf), noise
         self.splits = np.cumsum([len(grid) for grid in grids])[:-1]
         self.reference = np.linalg.det(self._closed(start.gains)[1])

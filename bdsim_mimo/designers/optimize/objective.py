@@ -44,7 +44,7 @@ class TotalIae:
         used = np.ones((len(lengths), _CELLS, 1, 1))
         used[1:, : _CELLS // _GROWTH] = 0.0
         self.weights = used * weights
-        self.plant, self.terms = plant._response(s.ravel()), term_responses(s.ravel(), tf)
+        self.plant, self.terms = plant.core.evaluate(s.ravel()), term_responses(s.ravel(), tf)
 
     def __call__(self, gains: Array) -> tuple[float, Array]:
         """The value at `gains[term, input, error]`, and its gradient in the same shape."""

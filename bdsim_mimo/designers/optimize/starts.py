@@ -46,9 +46,11 @@ def from_scratch(plant: System, mask: Array, derivative: bool) -> Iterator[Array
             return inverse(values)
         return np.where(mask, 1 / np.where(values.T, values.T, np.inf), 0.0)
 
-    pace = time_scale(plant)
+    pace = time_scale(plant.core)
     # Aim each crossover at one frequency, which can stabilize integrating and unstable plants.
-    rates = np.abs(np.append(plant._corners(), [1 / pace, *(1 / plant.realize().delays)]))
+    rates = np.abs(
+        np.append(plant.core.corners(), [1 / pace, *(1 / plant.core.realization.delays)])
+    )
     for omega in logspace(0.03 * rates.min(), 10 * rates.max(), 7):
         with suppress(Unsuitable):
             critical = -inverted(plant(1j * omega))  # this gain would leave no phase margin

@@ -1,0 +1,59 @@
+"""What the public functions take as a plant or a controller, and its one conversion."""
+
+from __future__ import annotations
+
+from typing import TypeAlias
+
+from numpy.typing import ArrayLike
+
+from ..common.arrays import Matrix, Number
+from ..common.errors import Unsuitable
+from .controller import Controller
+from .system import Holds, System, SystemLike, as_operand
+from .transfer import TransferFunction, TransferMatrix, system_of
+
+PlantLike: TypeAlias = System | Number | Matrix
+"""A system, or a number or a matrix of constant gains."""
+
+PidLike: TypeAlias = Controller | Holds[Controller]
+"""A `Controller`, or what holds one: a `Design`, or a row of a comparison."""
+
+ControllerLike: TypeAlias = PidLike | PlantLike
+"""A `Controller` or a `Design`; or any system, number or matrix, acting on the error."""
+
+
+def as_system(value: SystemLike, name: str = "the operand") -> System:
+    return value if isinstance(value, System) else system_of(as_operand(value, name))
+
+
+def as_plant(G: SystemLike) -> System:
+    plant = as_system(G, "the plant")
+    if isinstance(plant, TransferFunction):
+        plant.core[0, 0].require_proper("the plant")
+    return plant
+
+
+def as_matrix(G: PlantLike) -> TransferMatrix:
+    plant = as_plant(G)
+    if not isinstance(plant, TransferMatrix):
+        raise Unsuitable(
+            "this needs a transfer matrix, with one rational part and one delay per element; "
+            "the plant is a general system with internal delays"
+        )
+    return plant
+
+
+def held_controller(value: ControllerLike | ArrayLike) -> Controller | None:
+    """The `Controller` that `value` is or holds, if any."""
+    controller = getattr(value, "controller", value)
+    return controller if isinstance(controller, Controller) else None
+
+
+def as_pid(value: PidLike) -> Controller:
+    if (controller := held_controller(value)) is None:
+        raise TypeError(f"expected a Design or a Controller, not {type(value).__name__}")
+    return controller
+
+
+def as_controller(value: ControllerLike) -> Controller | System:
+    return held_controller(value) or as_system(value, "the controller")

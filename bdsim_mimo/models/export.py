@@ -1,0 +1,70 @@
+"""Systems for python-control: their exact frequency response, or Pade's approximation."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..common.checks import real_array
+from .core import Core
+from .elements import Element, ElementMatrix
+from .realization import Realization
+from .wiring import connect
+
+if TYPE_CHECKING:
+    import control
+
+
+def rational_model(
+    core: ElementMatrix | Realization,
+    inputs: Sequence[str],
+    outputs: Sequence[str],
+    pade: int | None,
+) -> control.TransferFunction | control.StateSpace:
+    import control
+
+    if pade is None and core.delays.any():
+        raise ValueError(
+            "python-control has no exact delay: pass pade=ORDER to approximate it, "
+            "or use to_frd(omega) for the exact frequency response"
+        )
+    if pade is not None and (not isinstance(pade, int | np.integer) or pade < 1):
+        raise ValueError(f"pade must be a whole number from 1 up, not {pade!r}")
+
+    def approximant(theta: float) -> Element:
+        return Element(*control.pade(theta, pade or 1))
+
+    if isinstance(core, ElementMatrix):
+        rows = [[g.with_delay(0.0) * approximant(g.delay) for g in row] for row in core.rows]
+        num = [[np.array(g.num) for g in row] for row in rows]
+        den = [[np.array(g.den) for g in row] for row in rows]
+        return control.tf(num, den, **_names(inputs, outputs))
+    (n, m), lines = core.shape, len(core.delays)
+    parts = [Realization(core.A, core.B, core.C, core.D)]
+    parts += [approximant(theta).as_matrix.realization for theta in core.delays]
+    loop = np.zeros((m + 2 * lines, n + 2 * lines))
+    loop[m:, n:] = np.roll(np.eye(2 * lines), lines, axis=1)
+    closed = connect(parts, np.eye(len(loop))[:, :m], np.eye(n + 2 * lines)[:n], loop)
+    return control.ss(closed.A, closed.B, closed.C, closed.D, **_names(inputs, outputs))
+
+
+def frequency_data(
+    core: Core, inputs: Sequence[str], outputs: Sequence[str], omega: ArrayLike
+) -> control.FrequencyResponseData:
+    import control
+
+    frequencies = np.atleast_1d(real_array("omega", omega))
+    values = np.moveaxis(core.at(1j * frequencies), 0, -1)
+    return control.frd(values, frequencies, **_names(inputs, outputs))
+
+
+def _names(inputs: Sequence[str], outputs: Sequence[str]) -> dict[str, list[str]]:
+    # python-control reserves the full stop for subsystem paths.
+    return {
+        side: [name.replace(".", "_") for name in names]
+        for side, names in (("inputs", inputs), ("outputs", outputs))
+        if len(set(names)) == len(names)
+    }
