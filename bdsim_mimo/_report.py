@@ -13,7 +13,7 @@ import numpy as np
 
 from . import plots
 from .analysis.interaction import condition_number, rga
-from .analysis.margins import integrity, margins
+from .analysis.margins import integrity, margin_rows, margins
 from .analysis.mismatch import mismatch
 from .analysis.pairing import pairings
 from .common.labels import with_unit
@@ -115,7 +115,10 @@ def _robustness(
     plant: System, fit: Identification | None, row: ComparisonRow, horizon: float
 ) -> list[str]:
     n, m = plant.shape
-    parts = [f"<h2>Robustness of {escape(row.name)}</h2>", html_table(margins(plant, row)._rows())]
+    parts = [
+        f"<h2>Robustness of {escape(row.name)}</h2>",
+        html_table(margin_rows(margins(plant, row))),
+    ]
     if m <= 6:
         parts.append(_text(repr(integrity(plant, row))))
     parts.append(

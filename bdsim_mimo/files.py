@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import tomli_w
 
-from .analysis.interaction import checked_pairing
+from .analysis.requirements import checked_pairing
 from .common.checks import delay_array, real_array
 from .common.labels import Labels
 from .common.text_files import FilePath, decoded_text, read_bytes, write_atomically

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..common.arrays import Array
+from ..common.arrays import Array, ComplexArray, logspace
 from ..common.errors import Undecidable
 
 _MOST_POINTS = 40_000
@@ -17,20 +17,6 @@ class ZeroOnPath(Exception):
     """det(I + L) vanishes on the path, to within rounding."""
 
 
-def spectral_radius(matrices: Array) -> Array:
-    if matrices.shape[-1] == 2:
-        (a, b), (c, d) = np.moveaxis(matrices, (-2, -1), (0, 1))
-        mean, spread = (a + d) / 2, np.sqrt(((a - d) / 2) ** 2 + b * c)
-        return np.maximum(np.abs(mean + spread), np.abs(mean - spread))
-    return np.abs(np.linalg.eigvals(matrices)).max(axis=-1)
-
-
-def logspace(low: float, high: float, per_decade: int) -> Array:
-    span = np.log(high / low)
-    count = int(span / np.log(10) * per_decade) + 2
-    return low * np.exp(np.arange(count) * (span / (count - 1)))
-
-
 @dataclass(frozen=True)
 class ReturnRatio:
     """A square L(s), with what is needed to sample it safely.
@@ -38,9 +24,9 @@ class ReturnRatio:
     `envelope` bounds the spectral radius of L(j omega) whatever the delays' phases.
     """
 
-    response: Callable[[Array], Array]
+    response: Callable[[ComplexArray], ComplexArray]
     envelope: Callable[[Array], Array]
-    corners: Array
+    corners: ComplexArray
     delay_span: float
 
     @property
@@ -65,7 +51,9 @@ class ReturnRatio:
         omega = self.grid(low, 1e9 * self.rates.max(), 8)
         return omega, self.envelope(omega)
 
-    def follow(self, path: Array, strict: bool = True) -> tuple[Array, Array, Array]:
+    def follow(
+        self, path: ComplexArray, strict: bool = True
+    ) -> tuple[ComplexArray, ComplexArray, Array]:
         """Refine `path` until I + L changes little between points.
 
         Returns the points, L at each, and the phase of the determinant gained since the first.

@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,7 +11,7 @@ from numpy.typing import ArrayLike
 from ..common.arrays import Array
 from ..common.checks import real_array
 from ..common.tables import text_table
-from ..models.signal import Signal, as_signal, segments, value_and_slope
+from ..models.signal import Signal, SignalLike, as_signal, segments, value_and_slope
 from ..models.system import System
 from ..solver.piecewise import Piecewise
 
@@ -39,7 +38,7 @@ class Indices:
         self._error, self._moves, self._stimuli = error, moves, stimuli
         self._names, self._unstable = names, unstable
 
-    def _unless_unstable(self, compute: Any, side: int = 0) -> Array:
+    def _unless_unstable(self, compute: Callable[[], Array], side: int = 0) -> Array:
         return np.full(len(self._names[side]), np.inf) if self._unstable else compute()
 
     @cached_property
@@ -131,7 +130,7 @@ def _transient(t: Array, error: Array, step: float) -> tuple[float, float, float
 def indices(
     t: ArrayLike,
     y: ArrayLike,
-    setpoint: Any,
+    setpoint: SignalLike,
     u: ArrayLike | None = None,
     *,
     plant: System | None = None,
@@ -159,24 +158,30 @@ def indices(
         return array.reshape(len(times), -1)[distinct]
 
     outputs = columns("y", y)
-    if not isinstance(setpoint, Signal | dict) and np.shape(setpoint)[:1] == times.shape:
-        setpoint = (
-            columns("setpoint", setpoint) if np.size(setpoint) > outputs.shape[1] else setpoint
-        )
+    if not isinstance(setpoint, Signal | Mapping):
+        row_per_time = np.shape(setpoint)[:1] == times.shape
+        if row_per_time and np.size(setpoint) > outputs.shape[1]:
+            setpoint = columns("setpoint", setpoint)
     kept = times[distinct]
     target = as_signal("setpoint", setpoint, outputs.shape[1], kept)
-    knots = np.union1d(kept, target.t[(target.t > kept[0]) & (target.t < kept[-1])])
-    measured = Piecewise.through(knots, Piecewise.through(kept, outputs)(knots))
+    moves = None if u is None else Piecewise.through(kept, columns("u", u))
+    names = _names(plant, outputs.shape[1], 0 if moves is None else moves.coefficients.shape[2])
+    from_rest = Signal(target.t, target.values - outputs[0], target.hold)
+    return Indices(_error(target, kept, outputs), moves, [from_rest], names)
+
+
+def _error(target: Signal, t: Array, y: Array) -> Piecewise:
+    """`target - y` as straight lines, with a knot wherever either changes."""
+    knots = np.union1d(t, target.t[(target.t > t[0]) & (target.t < t[-1])])
+    measured = Piecewise.through(knots, Piecewise.through(t, y)(knots))
     value, slope = value_and_slope(target, (knots[1:] + knots[:-1]) / 2)
     wanted = np.stack([value, slope * np.diff(knots)[:, None] / 2], axis=1)
-    moves = None if u is None else Piecewise.through(kept, columns("u", u))
-    names = (
-        [f"y{i + 1}" for i in range(outputs.shape[1])],
-        [f"u{j + 1}" for j in range(0 if moves is None else moves.coefficients.shape[2])],
-    )
-    if plant is not None:
-        if plant.shape != (len(names[0]), len(names[1]) or plant.shape[1]):
-            raise ValueError(f"y and u do not have the widths of the plant, {plant.shape}")
-        names = list(plant.outputs), list(plant.inputs)
-    from_rest = Signal(target.t, target.values - outputs[0], target.hold)
-    return Indices(Piecewise(knots, wanted - measured.coefficients), moves, [from_rest], names)
+    return Piecewise(knots, wanted - measured.coefficients)
+
+
+def _names(plant: System | None, outputs: int, inputs: int) -> tuple[list[str], list[str]]:
+    if plant is None:
+        return [f"y{i + 1}" for i in range(outputs)], [f"u{j + 1}" for j in range(inputs)]
+    if plant.shape != (outputs, inputs or plant.shape[1]):
+        raise ValueError(f"y and u do not have the widths of the plant, {plant.shape}")
+    return list(plant.outputs), list(plant.inputs)

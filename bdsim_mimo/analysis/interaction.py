@@ -5,27 +5,32 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from itertools import combinations
-from typing import Any
+from typing import overload
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 from scipy.optimize import brentq
 
-from ..common.arrays import Array
+from ..common.arrays import Array, ComplexArray, logspace
 from ..common.checks import one_of, real_array, real_number
 from ..common.errors import Unsuitable
-from ..common.scaling import balanced, rank
+from ..common.scaling import rank
 from ..models import maclaurin
-from ..models.arguments import as_matrix, as_plant
+from ..models.arguments import PlantLike, as_matrix, as_plant
+from ..models.gain_matrices import ZERO_RELATIVE_GAIN, invertible, niederlinski_of, relative
 from ..models.system import System, element_name
 from ..models.transfer import TransferMatrix
-from .contour import logspace
-from .single_elements import bandwidth, lag_frequency, require_stable
+from .requirements import checked_pairing, require_stable, square
+from .single_elements import bandwidth, lag_frequency
 
 _MOST_SUBSETS = 200_000
 
 
-def rga(G: Any, omega: ArrayLike = 0.0) -> Array:
+@overload
+def rga(G: PlantLike) -> Array: ...
+@overload
+def rga(G: PlantLike, omega: ArrayLike) -> NDArray[np.inexact]: ...
+def rga(G: PlantLike, omega: ArrayLike = 0.0) -> NDArray[np.inexact]:
     """The relative gain array `G * inv(G).T`, element by element (Bristol, 1966).
 
     It is real at `omega = 0` and complex otherwise; an array of frequencies adds a first axis.
@@ -38,13 +43,13 @@ def rga(G: Any, omega: ArrayLike = 0.0) -> Array:
     """
     plant, frequencies = as_plant(G), real_array("omega", omega)
     arrays = [
-        relative(plant(1j * w), f"G at omega = {w:g}") if w else relative(steady_gains(plant))
+        relative(plant(1j * w), f"G at omega = {w:g}") if w else steady_rga(plant)
         for w in frequencies.ravel()
     ]
     return np.reshape(arrays, frequencies.shape + plant.shape)
 
 
-def niederlinski(G: Any, pairing: Sequence[int] | None = None) -> float:
+def niederlinski(G: PlantLike, pairing: Sequence[int] | None = None) -> float:
     """The Niederlinski index `det G(0) / prod(paired gains)`; by default, of the diagonal.
 
     If it is negative, a stable plant is unstable under multiloop integral control whose loops
@@ -53,7 +58,7 @@ def niederlinski(G: Any, pairing: Sequence[int] | None = None) -> float:
     >>> round(bm.niederlinski(bm.plants.wood_berry()), 4)
     0.4977
     """
-    plant = square(G, "the Niederlinski index")
+    plant = square(as_plant(G), "the Niederlinski index")
     order = checked_pairing(range(plant.shape[0]) if pairing is None else pairing, plant)
     gains = invertible(steady_gains(plant))
     if not (paired := np.diag(gains[:, order])).all():
@@ -62,7 +67,7 @@ def niederlinski(G: Any, pairing: Sequence[int] | None = None) -> float:
     return niederlinski_of(gains, order)
 
 
-def critical_frequencies(G: Any, frequency: str = "ultimate") -> Array:
+def critical_frequencies(G: PlantLike, frequency: str = "ultimate") -> Array:
     """Each element's `"ultimate"` (phase crossover) frequency or its `"bandwidth"` (-3 dB).
 
     If any element has no phase crossover, all use the bandwidth, so that they stay comparable.
@@ -72,7 +77,10 @@ def critical_frequencies(G: Any, frequency: str = "ultimate") -> Array:
     array([[0.067, 0.25 ],
            [0.2  , 0.05 ]])
     """
-    plant = as_matrix(G)
+    return _critical_frequencies(as_matrix(G), frequency)
+
+
+def _critical_frequencies(plant: TransferMatrix, frequency: str) -> Array:
     require_stable(plant, "a critical frequency")
     gains = plant.dcgain()
     ultimate = one_of("frequency", frequency, ("ultimate", "bandwidth")) == "ultimate"
@@ -87,7 +95,7 @@ def critical_frequencies(G: Any, frequency: str = "ultimate") -> Array:
     raise Unsuitable(f"{name} has no bandwidth: its gain never falls by 3 dB")
 
 
-def erga(G: Any, frequency: str = "ultimate") -> Array:
+def erga(G: PlantLike, frequency: str = "ultimate") -> Array:
     """The effective RGA: the RGA of each gain times its critical frequency (Xiong and Cai, 2006).
 
     `frequency` is as for `critical_frequencies`. The elements must be stable.
@@ -96,22 +104,30 @@ def erga(G: Any, frequency: str = "ultimate") -> Array:
     array([[0.392, 0.608],
            [0.608, 0.392]])
     """
-    weighted = critical_frequencies(G, frequency) * as_matrix(G).dcgain()
+    return _effective_rga(as_matrix(G), frequency)
+
+
+def _effective_rga(plant: TransferMatrix, frequency: str) -> Array:
+    weighted = _critical_frequencies(plant, frequency) * plant.dcgain()
     return relative(weighted, "the matrix of gains times critical frequencies")
 
 
-def rfa(G: Any, frequency: str = "ultimate") -> Array:
+def rfa(G: PlantLike, frequency: str = "ultimate") -> Array:
     """The relative frequency array `ERGA / RGA` (Xiong and Cai, 2006); NaN where the RGA is 0.
 
     >>> bm.rfa(bm.plants.xiong_cai()).round(3)
     array([[0.588, 1.824],
            [1.824, 0.588]])
     """
-    effective, static = erga(G, frequency), rga(G)
-    return effective / np.where(np.abs(static) > 1e-12, static, np.nan)
+    return relative_frequencies(as_matrix(G), frequency)
 
 
-def rnga(G: Any) -> Array:
+def relative_frequencies(plant: TransferMatrix, frequency: str) -> Array:
+    effective, static = _effective_rga(plant, frequency), steady_rga(plant)
+    return effective / np.where(np.abs(static) > ZERO_RELATIVE_GAIN, static, np.nan)
+
+
+def rnga(G: PlantLike) -> Array:
     """The relative normalized gain array: the RGA of each gain over its mean residence time.
 
     That time is `tau + theta` for a first-order element, and it must be positive.
@@ -130,7 +146,7 @@ def rnga(G: Any) -> Array:
     return relative(-(gains**2) / np.where(gains, slopes, 1.0), "the normalized gain matrix")
 
 
-def condition_number(G: Any, omega: float = 0.0) -> float:
+def condition_number(G: PlantLike, omega: float = 0.0) -> float:
     """The largest singular value of `G(j omega)` over the smallest. It depends on the units.
 
     >>> round(bm.condition_number(bm.plants.wood_berry()), 2)
@@ -139,7 +155,7 @@ def condition_number(G: Any, omega: float = 0.0) -> float:
     return float(np.linalg.cond(_finite_response(as_plant(G), omega)))
 
 
-def select_inputs(G: Any, omega: float = 0.0) -> tuple[int, ...]:
+def select_inputs(G: PlantLike, omega: float = 0.0) -> tuple[int, ...]:
     """The inputs, one per output, that give the largest minimum singular value at `omega`.
 
     Scale the signals to their working ranges first. Then design for `G[:, inputs]`. Every subset
@@ -160,7 +176,7 @@ def select_inputs(G: Any, omega: float = 0.0) -> tuple[int, ...]:
     return tuple(subsets[smallest.argmax()].tolist())
 
 
-def rhp_zeros(G: Any) -> Array:
+def rhp_zeros(G: PlantLike) -> Array:
     """The real positive s at which `det G(s)` changes sign, slowest first.
 
     Such a zero z limits the bandwidth of every controller to about z / 2 in one direction.
@@ -169,7 +185,7 @@ def rhp_zeros(G: Any) -> Array:
     >>> bm.rhp_zeros(bm.plants.two_tank()).round(4)
     array([0.0043])
     """
-    plant = square(G, "det G")
+    plant = square(as_plant(G), "det G")
     rates = np.abs(np.append(plant.core.corners(), 1 / plant.core.realization.delays))
     if not len(rates):
         return np.zeros(0)
@@ -187,35 +203,18 @@ def rhp_zeros(G: Any) -> Array:
     clear = np.abs(values) > (1e-12 if plant.shape[0] > 1 else 1e-290)
     s, values = s[clear], values[clear]
     poles = plant.core.realization.eigenvalues
-    zeros = [
-        brentq(lambda x: determinant(np.array([x]))[0], s[k], s[k + 1], xtol=1e-13 * s[k])
-        for k in np.flatnonzero(np.sign(values[1:]) != np.sign(values[:-1]))
-        if not ((poles.imag == 0) & (poles.real > s[k]) & (poles.real < s[k + 1])).any()
-    ]
+    real_poles, zeros = poles[poles.imag == 0].real, []
+    for k in np.flatnonzero(np.sign(values[1:]) != np.sign(values[:-1])):
+        low, high = s[k], s[k + 1]
+        if not ((low < real_poles) & (real_poles < high)).any():  # a pole changes the sign too
+            zeros.append(
+                brentq(lambda x: determinant(np.array([x]))[0], low, high, xtol=1e-13 * low)
+            )
     return np.array(zeros)
 
 
-def square(G: Any, what: str) -> System:
-    plant = as_plant(G)
-    n, m = plant.shape
-    if n != m:
-        advice = "see bm.select_inputs" if m > n else f"drop outputs, as in G[:{m}, :]"
-        raise Unsuitable(f"{what} needs a square plant, not {n} outputs and {m} inputs: {advice}")
-    return plant
-
-
-def checked_pairing(pairing: Any, plant: System) -> tuple[int, ...]:
-    n = plant.shape[0]
-    try:
-        valid = sorted(pairing) == list(range(n))
-    except TypeError:
-        valid = False
-    if not valid:
-        raise ValueError(
-            f"pairing must list each input 0 to {n - 1} once (item i is the input for output i); "
-            f"got {pairing!r}"
-        )
-    return tuple(int(j) for j in pairing)
+def steady_rga(plant: System) -> Array:
+    return relative(steady_gains(plant))
 
 
 def steady_gains(plant: System) -> Array:
@@ -237,34 +236,7 @@ def steady_gains(plant: System) -> Array:
     )
 
 
-def invertible(matrix: Array, what: str = "the steady-state gain matrix") -> Array:
-    if (found := rank(matrix)) < min(matrix.shape):
-        cause = "the inputs cannot move the outputs independently"
-        if len(matrix) <= matrix.shape[1] and not matrix.any(axis=1).all():
-            cause = f"no input moves output {np.argmin(matrix.any(axis=1))}"
-        elif len(matrix) >= matrix.shape[1] and not matrix.any(axis=0).all():
-            cause = f"input {np.argmin(matrix.any(axis=0))} moves no output"
-        raise Unsuitable(f"{what} is singular (rank {found} of {min(matrix.shape)}): {cause}")
-    return matrix
-
-
-def inverse(matrix: Array, what: str = "the steady-state gain matrix") -> Array:
-    scaled, rows, columns = balanced(invertible(matrix, what))
-    if matrix.shape[0] != matrix.shape[1]:
-        return np.linalg.pinv(matrix)
-    return columns.T * np.linalg.inv(scaled) * rows.T
-
-
-def relative(matrix: Array, what: str = "the steady-state gain matrix") -> Array:
-    return matrix * inverse(matrix, what).T + 0.0
-
-
-def niederlinski_of(gains: Array, pairing: tuple[int, ...]) -> float:
-    paired = gains[:, pairing]
-    return float(np.linalg.det(paired / np.diag(paired)))
-
-
-def _finite_response(plant: System, omega: float) -> Array:
+def _finite_response(plant: System, omega: float) -> ComplexArray:
     values = plant(1j * real_number("omega", omega))
     if len(bad := np.argwhere(~np.isfinite(values))):
         raise Unsuitable(f"element {bad[0].tolist()} is integrating: give an omega above zero")

@@ -2,57 +2,52 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
-from functools import cached_property, reduce
-from typing import Any
+from collections.abc import Callable
+from functools import cached_property
+from typing import TypeAlias
 
 import numpy as np
 
-from ..common.arrays import Array
+from ..common.arrays import Array, ComplexArray, Positions
+from ..common.batches import matrix_product, spectral_radius
 from ..common.errors import Undecidable
 from ..common.scaling import rank
 from ..common.time_units import common_time_unit
 from ..models.algebra import feedback
-from ..models.arguments import as_plant, as_system
-from ..models.controller import Controller
+from ..models.arguments import ControllerLike, PlantLike, as_controller, as_plant, as_system
+from ..models.controller import Controller, two_input_form
 from ..models.core import Core
+from ..models.realization import Realization
 from ..models.system import System
-from .contour import ReturnRatio, ZeroOnPath, spectral_radius
+from ..models.wiring import connect
+from .contour import ReturnRatio, ZeroOnPath
 from .pole_count import integrators, unstable_poles
 
+Measure: TypeAlias = Callable[[ComplexArray], Array]
+"""One number for each of a stack of matrices."""
 
-def matrix_product(values: Sequence[Array]) -> Array:
-    def times(a: Array, b: Array) -> Array:
-        # For many tiny matrices, broadcasting is several times faster than matmul.
-        return a[..., :1] * b[:, :1] + a[..., 1:] * b[:, 1:] if b.shape[1] == 2 else a @ b
 
-    return reduce(times, values)
+def as_loop(G: PlantLike, controller: ControllerLike) -> Loop:
+    return Loop(as_plant(G), as_controller(controller))
 
 
 class Loop:
     """L = G K, kept as factors so that each is evaluated in its own cheapest form."""
 
-    def __init__(self, G: Any, controller: Any) -> None:
-        self.plant = as_plant(G)
-        given = getattr(controller, "controller", controller)
-        self.controller: Controller | System
-        if isinstance(given, Controller):
-            self.controller = given
-            parts = [] if given.decoupler is None else [given.decoupler]
-        else:
-            self.controller = as_system(given, "the controller")
-            parts = [self.controller]
-        n, m = self.plant.shape
-        if self.controller.shape != (m, n):
+    def __init__(self, plant: System, controller: Controller | System) -> None:
+        n, m = plant.shape
+        if controller.shape != (m, n):
             raise ValueError(
                 f"the plant has {n} outputs and {m} inputs, so the controller must have shape "
-                f"{(m, n)}; it has {self.controller.shape}"
+                f"{(m, n)}; it has {controller.shape}"
             )
-        common_time_unit(self.plant.time_unit, self.controller.time_unit)
-        self._systems = [self.plant, *parts]
+        common_time_unit(plant.time_unit, controller.time_unit)
+        self.plant, self.controller = plant, controller
+        beside_plant = controller.decoupler if isinstance(controller, Controller) else controller
+        self._systems = [plant] if beside_plant is None else [plant, beside_plant]
         self.factors: list[Core] = [system.core for system in self._systems]
-        if isinstance(given, Controller):
-            self.factors.append(given.core)
+        if isinstance(controller, Controller):
+            self.factors.append(controller.core)
         self.ratio = ReturnRatio(
             lambda s: matrix_product([factor.evaluate(s) for factor in self.factors]),
             self._envelope,
@@ -64,6 +59,23 @@ class Loop:
     def _envelope(self, omega: Array) -> Array:
         bound = matrix_product([factor.envelope(omega) for factor in self.factors])
         return spectral_radius(np.minimum(bound, 1e100))
+
+    @cached_property
+    def closed(self) -> Realization:
+        """The system from [set points, loads] to [y, u, r - y]."""
+        n, m = self.plant.shape
+        if isinstance(self.controller, Controller):
+            law = two_input_form(self.controller)
+        else:
+            errors = np.hstack([np.eye(n), -np.eye(n)])
+            law = connect([self.controller.core.realization], errors, np.eye(m))
+        # The parts' inputs are [plant input, r, measurement] and their outputs [y, u].
+        drive, feed = np.zeros((2, m + 2 * n, n + m))
+        drive[:m, n:], drive[m : m + n, :n] = np.eye(m), np.eye(n)
+        feed[:m, n:], feed[m + n :, :n] = np.eye(m), np.eye(n)
+        pick = np.vstack([np.eye(n + m), -np.eye(n, n + m)])
+        through = np.vstack([np.zeros((n + m, n + m)), np.eye(n, n + m)])
+        return connect([self.plant.core.realization, law], drive, pick, feed, through)
 
     @cached_property
     def stable(self) -> bool:
@@ -108,7 +120,7 @@ class Loop:
         except Undecidable:
             return False
 
-    def peak_if_stable(self, measure: Callable[[Array], Array]) -> float:
+    def peak_if_stable(self, measure: Measure) -> float:
         """For a search: the largest `measure(L)`, and infinite unless `surely_stable`."""
         return self.peak(measure, *self.frequencies())[0] if self.surely_stable else np.inf
 
@@ -120,7 +132,7 @@ class Loop:
             controller = controller.replace(tf=np.where(controller.tf, controller.tf, brief))
         return unstable_poles(feedback(self.plant.realize() * as_system(controller).realize()))
 
-    def frequencies(self) -> tuple[Array, Array]:
+    def frequencies(self) -> tuple[Array, ComplexArray]:
         """Frequencies that resolve the closed loop, and L at each. Ask for `stable` first."""
         omega, envelope = self.ratio.profile(self.slowest)
 
@@ -144,18 +156,15 @@ class Loop:
 
     def peak(
         self,
-        measure: Callable[[Array], Array],
+        measure: Measure,
         omega: Array,
-        values: Array,
-        response: Callable[[Array], Array] | None = None,
+        values: ComplexArray,
+        response: Callable[[ComplexArray], ComplexArray] | None = None,
     ) -> tuple[float, Array]:
         """The largest `measure(L)`, found between the grid points, and where its rivals are."""
         response = response or self.ratio.response
         curve = measure(values)
-        padded = np.concatenate([[-np.inf], curve, [-np.inf]])
-        tops = np.flatnonzero((curve >= padded[:-2]) & (curve >= padded[2:]))
-        tops = tops[np.argsort(-curve[tops])[:6]]
-        tops = tops[curve[tops] >= 0.9 * curve[tops[0]]]
+        tops = _highest_tops(curve)
         low, high = omega[np.maximum(tops - 1, 0)], omega[np.minimum(tops + 1, len(omega) - 1)]
         best, rows = curve.max(), np.arange(len(tops))
         for _ in range(4):
@@ -165,3 +174,11 @@ class Loop:
             low, high = points[rows, np.maximum(k - 1, 0)], points[rows, np.minimum(k + 1, 12)]
         limit = measure(response(1j * omega[[0, -1]] * [1e-2, 1e6])).max()
         return float(max(best, limit)), (low + high) / 2
+
+
+def _highest_tops(curve: Array) -> Positions:
+    """Up to six local maxima that come within a tenth of the highest."""
+    padded = np.concatenate([[-np.inf], curve, [-np.inf]])
+    tops = np.flatnonzero((curve >= padded[:-2]) & (curve >= padded[2:]))
+    tops = tops[np.argsort(-curve[tops])[:6]]
+    return tops[curve[tops] >= 0.9 * curve[tops[0]]]

@@ -5,16 +5,17 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import combinations
-from typing import Any
 
 import numpy as np
 
-from ..common.arrays import Array
-from ..common.tables import text_table
-from ..models.arguments import as_system
+from ..common.arrays import Array, ComplexArray
+from ..common.batches import matrix_product
+from ..common.tables import Rows, text_table
+from ..models.arguments import ControllerLike, PlantLike, as_system
 from ..models.controller import Controller
-from .loop import Loop, matrix_product
-from .robustness import sensitivity
+from ..models.system import System
+from .loop import Loop, as_loop
+from .sensitivity import sensitivity
 
 _MOST_LOOPS = 12
 
@@ -33,16 +34,17 @@ class Margins:
     delay: Array
     """The smallest added dead time that does."""
 
-    def _rows(self) -> list[list[Any]]:
-        columns = (c.tolist() for c in (self.gain, self.lower_gain, self.phase, self.delay))
-        header = ["input", "gain margin", "lower gain margin", "phase margin (deg)", "delay margin"]
-        return [header, *map(list, zip(self.inputs, *columns))]
-
     def __repr__(self) -> str:
-        return text_table(self._rows())
+        return text_table(margin_rows(self))
 
 
-def margins(G: Any, controller: Any) -> Margins:
+def margin_rows(found: Margins) -> Rows:
+    header = ["input", "gain margin", "lower gain margin", "phase margin (deg)", "delay margin"]
+    columns = (c.tolist() for c in (found.gain, found.lower_gain, found.phase, found.delay))
+    return [header, *zip(found.inputs, *columns)]
+
+
+def margins(G: PlantLike, controller: ControllerLike) -> Margins:
     """Gain, phase and delay margins at each plant input, with the other loops closed.
 
     With `t` the diagonal entry of `(I + K G)^-1 K G`, the loop seen at that input is
@@ -54,7 +56,7 @@ def margins(G: Any, controller: Any) -> Margins:
     The margins hold for one loop at a time; `bm.robustness` covers errors in all at once. An
     unstable loop is refused.
     """
-    loop = Loop(G, controller)
+    loop = as_loop(G, controller)
     if not loop.stable:
         raise ValueError("the loop is unstable, so it has no margins")
     omega, _ = loop.frequencies()
@@ -62,33 +64,46 @@ def margins(G: Any, controller: Any) -> Margins:
     if span := loop.ratio.delay_span:
         omega = np.union1d(omega, np.arange(1, 2000) * 0.2 / span)
 
-    def closed(w: Array) -> Array:
+    def closed(w: Array) -> ComplexArray:
         plant, *rest = (factor.evaluate(1j * w) for factor in loop.factors)
         whole = matrix_product([*rest, sensitivity(matrix_product([plant, *rest])), plant])
         return np.diagonal(whole, axis1=1, axis2=2)
 
+    def of_input(j: int) -> Callable[[Array], ComplexArray]:
+        return lambda w: closed(w)[:, j]
+
     curves, limits = closed(omega), closed(omega[[0, -1]] * [1e-4, 1e6])
     found = []
-    for j, curve in enumerate(curves.T):
-
-        def at(w: Array, j: int = j) -> Array:
-            return closed(w)[:, j]
-
-        real = at(_crossings(omega, curve.imag, lambda w: at(w).imag)).real
-        ends = limits[:, j][np.abs(limits[:, j].imag) < 1e-4 * np.abs(limits[:, j])].real
-        real = np.append(real, ends[(np.abs(ends) > 1e-5) & (np.abs(ends - 1) > 1e-5)])
-        crossovers = _crossings(omega, curve.real - 0.5, lambda w: at(w).real - 0.5)
-        angles = np.angle(-at(crossovers) / (1 - at(crossovers)))
-        delay = (angles % (2 * np.pi) / crossovers).min(initial=np.inf)
-        found.append(
-            [
-                (1 - 1 / real[real < 0]).min(initial=np.inf),
-                (1 - 1 / real[real > 1]).max(initial=0.0),
-                np.degrees(np.abs(angles).min(initial=np.inf)),
-                0.0 if limits[1, j].real >= 0.5 else delay,
-            ]
-        )
+    for j, (curve, ends) in enumerate(zip(curves.T, limits.T)):
+        gain, lower_gain = _gain_margins(of_input(j), omega, curve, ends)
+        phase, delay = _phase_and_delay_margins(of_input(j), omega, curve)
+        above_one_at_infinity = ends[1].real >= 0.5  # then any delay at all is too much
+        found.append([gain, lower_gain, phase, 0.0 if above_one_at_infinity else delay])
     return Margins(loop.plant.inputs, *np.transpose(found))
+
+
+def _gain_margins(
+    t: Callable[[Array], ComplexArray], omega: Array, curve: ComplexArray, ends: ComplexArray
+) -> tuple[float, float]:
+    """Wherever t is real, a gain of `1 - 1/t` puts the loop on the edge of stability.
+
+    `curve` is t at `omega`, and `ends` its limits at zero and at infinite frequency.
+    """
+    real = t(_crossings(omega, curve.imag, lambda w: t(w).imag)).real
+    real_ends = ends[np.abs(ends.imag) < 1e-4 * np.abs(ends)].real
+    neither_0_nor_1 = (np.abs(real_ends) > 1e-5) & (np.abs(real_ends - 1) > 1e-5)
+    real = np.append(real, real_ends[neither_0_nor_1])
+    return (1 - 1 / real[real < 0]).min(initial=np.inf), (1 - 1 / real[real > 1]).max(initial=0.0)
+
+
+def _phase_and_delay_margins(
+    t: Callable[[Array], ComplexArray], omega: Array, curve: ComplexArray
+) -> tuple[float, float]:
+    """The loop `t / (1 - t)` has a magnitude of one where the real part of t is a half."""
+    crossovers = _crossings(omega, curve.real - 0.5, lambda w: t(w).real - 0.5)
+    angles = np.angle(-t(crossovers) / (1 - t(crossovers)))
+    delay = (angles % (2 * np.pi) / crossovers).min(initial=np.inf)
+    return np.degrees(np.abs(angles).min(initial=np.inf)), delay
 
 
 def _crossings(omega: Array, values: Array, function: Callable[[Array], Array]) -> Array:
@@ -123,7 +138,7 @@ class Integrity:
         return "UNSTABLE with these inputs in manual: " + "; ".join(cases) + "."
 
 
-def integrity(G: Any, controller: Any) -> Integrity:
+def integrity(G: PlantLike, controller: ControllerLike) -> Integrity:
     """Whether the loop stays stable with each set of plant inputs held in manual.
 
     The controller keeps its settings and is not told, as with a stuck valve. (The blocks' own
@@ -134,16 +149,17 @@ def integrity(G: Any, controller: Any) -> Integrity:
     >>> bm.integrity(G, bm.blt(G))
     Stable with any set of loops in manual.
     """
-    loop = Loop(G, controller)
+    loop = as_loop(G, controller)
     m, whole = loop.plant.shape[1], loop.controller
     if m > _MOST_LOOPS:
         raise ValueError(f"{m} inputs give 2^{m} cases; the limit is {_MOST_LOOPS} inputs")
     stable = {}
     for manual in (case for size in range(m + 1) for case in combinations(range(m), size)):
         mask = np.diag([float(j not in manual) for j in range(m)])
+        rest: Controller | System
         if isinstance(whole, Controller) and whole.decoupler is None:
             rest = whole.replace(kp=mask @ whole.kp, ki=mask @ whole.ki, kd=mask @ whole.kd)
         else:
-            rest = mask * as_system(whole)
+            rest = as_system(mask) * whole
         stable[manual] = Loop(loop.plant, rest).stable
     return Integrity(loop.plant.inputs, stable)

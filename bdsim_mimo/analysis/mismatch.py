@@ -11,12 +11,13 @@ import numpy as np
 
 from ..common.arrays import Array
 from ..common.checks import real_vector
-from ..models.arguments import as_matrix
-from ..models.elements import Element
-from ..models.system import labels_of
+from ..models.arguments import ControllerLike, PlantLike, as_controller, as_matrix
+from ..models.controller import Controller
+from ..models.system import System
 from ..models.transfer import TransferMatrix
 from .loop import Loop
 from .scenario import standard_horizon, unit_steps
+from .variations import UncertainPlant, variations
 
 _BATCH = 20
 _MOST_CASES = 100_000
@@ -68,8 +69,8 @@ class Mismatch:
 
 
 def mismatch(
-    G: Any,
-    controller: Any,
+    G: PlantLike | UncertainPlant,
+    controller: ControllerLike,
     *,
     gain: float | None = None,
     lag: float | None = None,
@@ -96,20 +97,19 @@ def mismatch(
     """
     from tqdm.auto import tqdm
 
-    fitted = hasattr(G, "sample")
-    plant = as_matrix(G.model if fitted else G)
-    default = 0.0 if fitted else 0.2
+    source = G if isinstance(G, UncertainPlant) else as_matrix(G)
+    plant, default = (source, 0.2) if isinstance(source, TransferMatrix) else (source.model, 0.0)
     given = [default if error is None else error for error in (gain, lag, delay)]
     errors = real_vector("[gain, lag, delay]", given, 3)
     if not ((errors >= 0) & (errors < 1)).all():
         raise ValueError(f"gain, lag and delay are fractions from 0 to below 1; got {given}")
     if not isinstance(cases, int | np.integer) or not 1 <= cases <= _MOST_CASES:
         raise ValueError(f"cases must be a whole number from 1 to {_MOST_CASES:,}, not {cases!r}")
-    loop = Loop(plant, controller)
+    loop = Loop(plant, as_controller(controller))
     law, horizon = loop.controller, standard_horizon(plant, [loop] * loop.stable, t)
     times = horizon * np.linspace(0, 1, 401) ** 2  # dense where things move
     (nominal_iae,), nominal, _ = _run_batch([plant], law, times)
-    plants = variations(G, errors, cases, seed)
+    plants = variations(source, errors, cases, seed)
     batches = [plants[k : k + _BATCH] for k in range(0, cases, _BATCH)]
     results: Iterator[tuple[list[float], Array, Array]]
     if executor is None:
@@ -128,25 +128,8 @@ def mismatch(
     return Mismatch(plant, tuple(plants), iae < np.inf, iae, nominal_iae, times, nominal, low, high)
 
 
-def variations(G: Any, errors: Array, cases: int, seed: int) -> list[TransferMatrix]:
-    random = np.random.default_rng(seed)
-    plants = (G.sample(random) if hasattr(G, "sample") else as_matrix(G) for _ in range(cases))
-    return [_varied(plant, errors, random) for plant in plants]
-
-
-def _varied(plant: TransferMatrix, errors: Array, random: np.random.Generator) -> TransferMatrix:
-    def element(g: Element) -> Element:
-        gain, lag, delay = 1 + errors * random.uniform(-1, 1, 3)
-        powers = np.arange(len(g.den))[::-1] - max(g.integrators, 0)
-        return Element(g.num * gain, g.den * lag**powers, g.delay * delay)
-
-    return TransferMatrix(
-        [[element(g) for g in row] for row in plant.core.rows], **labels_of(plant)
-    )
-
-
 def _run_batch(
-    plants: list[TransferMatrix], controller: Any, t: Array
+    plants: list[TransferMatrix], controller: Controller | System, t: Array
 ) -> tuple[list[float], Array, Array]:
     n = plants[0].shape[0]
     totals = []

@@ -2,29 +2,44 @@
 
 from __future__ import annotations
 
-import heapq
 from collections.abc import Callable, Iterator
 from itertools import islice
-from typing import Any
+from typing import Protocol
 
 import numpy as np
-from scipy.optimize import linear_sum_assignment
 
 from ..common.arrays import Array
 from ..common.checks import one_of, positive_number
 from ..common.tables import cell_text
+from ..models.arguments import PlantLike, as_plant
+from ..models.gain_matrices import (
+    MOST_PAIRINGS_TRIED,
+    ZERO_RELATIVE_GAIN,
+    Pairing,
+    niederlinski_of,
+    positive_pairings,
+    relative,
+    workable_pairings,
+)
 from ..models.system import System
-from .interaction import erga, niederlinski_of, relative, rga, rhp_zeros, rnga, square, steady_gains
+from .interaction import erga, rga, rhp_zeros, rnga, steady_gains
+from .requirements import square
 
 NO_PAIRING = (
     "No pairing has positive relative gains and a positive Niederlinski index: "
     "a centralized controller is needed"
 )
-_MOST_TRIED = 5000
+_MOST_EXPLAINED = 6
 _MEASURES: dict[str, Callable[[System], Array]] = {"rga": rga, "erga": erga, "rnga": rnga}
 
 
-class Pairings(list[tuple[int, ...]]):
+class _Printer(Protocol):
+    """IPython's pretty printer."""
+
+    def text(self, text: str) -> None: ...
+
+
+class Pairings(list[Pairing]):
     """A list of pairings, best first. `reasons` explains it, and so does printing it."""
 
     reasons: tuple[str, ...] = ()
@@ -32,11 +47,11 @@ class Pairings(list[tuple[int, ...]]):
     def __str__(self) -> str:
         return "\n".join(self.reasons)
 
-    def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
+    def _repr_pretty_(self, printer: _Printer, cycle: bool) -> None:
         printer.text(str(self))
 
 
-def pairings(G: Any, measure: str = "rga", *, limit: int = 120) -> Pairings:
+def pairings(G: PlantLike, measure: str = "rga", *, limit: int = 120) -> Pairings:
     """The workable pairings, best first. In a pairing, item i is the input for output i.
 
     A pairing is workable if every paired relative gain and the Niederlinski index are positive.
@@ -47,85 +62,57 @@ def pairings(G: Any, measure: str = "rga", *, limit: int = 120) -> Pairings:
     >>> bm.pairings(bm.plants.xiong_cai(), "erga")
     [(1, 0), (0, 1)]
     """
-    plant = square(G, "a pairing")
+    plant = square(as_plant(G), "a pairing")
     gains = steady_gains(plant)
     static = relative(gains)
     scores = _MEASURES[one_of("measure", measure, _MEASURES)](plant)
-    rows = np.arange(len(gains))
     result, reasons, rejected = Pairings(), [], []
-    tried = 0
-    for pairing in islice(_candidates(static, scores), _MOST_TRIED + limit):
+    tried, most_tried = 0, MOST_PAIRINGS_TRIED + limit
+    for pairing in islice(positive_pairings(static, scores), most_tried):
         tried += 1
         index = niederlinski_of(gains, pairing)
         if index <= 0:
             rejected.append(f"{pairing} is excluded: its Niederlinski index is {index:.4g}")
             continue
         result.append(pairing)
-        if len(result) <= 6:
-            paired = ", ".join(map(cell_text, scores[rows, pairing].tolist()))
+        if len(result) <= _MOST_EXPLAINED:
+            paired = ", ".join(cell_text(float(scores[i, j])) for i, j in enumerate(pairing))
             reasons.append(
                 f"{pairing} {describe(plant, pairing)}: {measure.upper()} {paired}; "
                 f"Niederlinski index {index:.4g}"
             )
         if len(result) >= positive_number("limit", limit):
             break
-    if len(result) > 6:
-        reasons.append(f"... and {len(result) - 6} more in the list")
-    excluded = [
-        f"{plant.outputs[i]} with {plant.inputs[j]}" for i, j in np.argwhere(static <= 1e-12)
-    ]
-    if excluded:
-        more = f" and {len(excluded) - 12} more" if len(excluded) > 12 else ""
-        rejected.insert(
-            0, f"Excluded, as the RGA is not positive: {', '.join(excluded[:12])}{more}"
-        )
-    if tried == _MOST_TRIED + limit:
+    if len(result) > _MOST_EXPLAINED:
+        reasons.append(f"... and {len(result) - _MOST_EXPLAINED} more in the list")
+    if tried == most_tried:
         reasons.append(f"Only the best {tried} candidates were tried")
     elif not result:
         reasons.append(NO_PAIRING)
-    unit = f" /{plant.time_unit}" if plant.time_unit else ""
-    zeros = [
-        f"det G has a right-half-plane zero at {zero:.4g}{unit}, which limits every controller"
-        for zero in rhp_zeros(plant)[:3]
-    ]
-    result.reasons = (*reasons, *rejected[:6], *zeros)
+    rejected = _excluded_pairs(plant, static) + rejected
+    result.reasons = (*reasons, *rejected[:_MOST_EXPLAINED], *_limiting_zeros(plant))
     return result
 
 
-def workable(plant: System, scores: Array | None = None) -> Iterator[tuple[int, ...]]:
+def _excluded_pairs(plant: System, relative_gains: Array) -> list[str]:
+    places = np.argwhere(relative_gains <= ZERO_RELATIVE_GAIN)
+    pairs = [f"{plant.outputs[i]} with {plant.inputs[j]}" for i, j in places]
+    more = f" and {len(pairs) - 12} more" if len(pairs) > 12 else ""
+    return [f"Excluded, as the RGA is not positive: {', '.join(pairs[:12])}{more}"] if pairs else []
+
+
+def _limiting_zeros(plant: System) -> list[str]:
+    unit = f" /{plant.time_unit}" if plant.time_unit else ""
+    return [
+        f"det G has a right-half-plane zero at {zero:.4g}{unit}, which limits every controller"
+        for zero in rhp_zeros(plant)[:3]
+    ]
+
+
+def workable(plant: System, scores: Array | None = None) -> Iterator[Pairing]:
     """The pairings of `pairings`, one at a time and without the reasons."""
-    gains = steady_gains(plant)
-    static = relative(gains)
-    candidates = islice(_candidates(static, static if scores is None else scores), _MOST_TRIED)
-    return (pairing for pairing in candidates if niederlinski_of(gains, pairing) > 0)
+    return workable_pairings(steady_gains(plant), scores)
 
 
-def describe(plant: System, pairing: tuple[int, ...]) -> str:
+def describe(plant: System, pairing: Pairing) -> str:
     return ", ".join(f"{plant.outputs[i]} <- {plant.inputs[j]}" for i, j in enumerate(pairing))
-
-
-def _candidates(static: Array, scores: Array) -> Iterator[tuple[int, ...]]:
-    return assignments(np.where(static > 1e-12, np.abs(scores - 1), np.inf))
-
-
-def assignments(cost: Array) -> Iterator[tuple[int, ...]]:
-    """Every assignment of finite cost, cheapest first (Murty's partition)."""
-    queue: list[tuple[float, tuple[int, ...], int, Array]] = []
-
-    def push(matrix: Array, fixed: int) -> None:
-        try:
-            rows, columns = linear_sum_assignment(matrix)
-        except ValueError:  # nothing of finite cost is left in this part
-            return
-        total = round(float(matrix[rows, columns].sum()), 10)
-        heapq.heappush(queue, (total, tuple(columns.tolist()), fixed, matrix))
-
-    push(cost.copy(), 0)
-    while queue:
-        _, best, fixed, matrix = heapq.heappop(queue)
-        yield best
-        for i in range(fixed, len(best) - 1):
-            without = matrix.copy()
-            without[i, best[i]] = np.inf
-            push(without, i)
-            matrix[i, np.arange(len(best)) != best[i]] = np.inf

@@ -7,13 +7,14 @@ from itertools import combinations
 import numpy as np
 
 from ..common.arrays import ComplexArray
+from ..common.batches import spectral_radius
 from ..common.errors import Undecidable
 from ..common.scaling import rank
 from ..models import maclaurin
 from ..models.realization import Realization, above_rounding
 from ..models.system import System, element_name
 from ..models.transfer import TransferMatrix
-from .contour import ReturnRatio, spectral_radius
+from .contour import ReturnRatio
 
 
 def unstable_poles(system: System) -> float:

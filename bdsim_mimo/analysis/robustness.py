@@ -8,8 +8,10 @@ from typing import Any
 import numpy as np
 
 from ..common.arrays import Array
-from .contour import spectral_radius
-from .loop import Loop, matrix_product
+from ..common.batches import matrix_product, singular_values, spectral_radius
+from ..models.arguments import ControllerLike, PlantLike
+from .loop import as_loop
+from .sensitivity import closed_modulus, decibels, peak_s, peak_t, sensitivity
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,7 +62,7 @@ class Robustness:
         return plots.singular_values(self, ax=ax)
 
 
-def robustness(G: Any, controller: Any) -> Robustness:
+def robustness(G: PlantLike, controller: ControllerLike) -> Robustness:
     """How far the loop of `G` and `controller` is from instability.
 
     The log modulus is `20 log10 |W / (1 + W)|` with `W = det(I + G K) - 1` (Luyben, 1986). The
@@ -75,7 +77,7 @@ def robustness(G: Any, controller: Any) -> Robustness:
     Singular values, unlike the log modulus, depend on the units of the outputs. If the loop
     gain does not fall with frequency, the peaks are those of the first few hundred ripples.
     """
-    loop = Loop(G, controller)
+    loop = as_loop(G, controller)
     stable = loop.stable
     omega, L = loop.frequencies()
     ms = mt = modulus = np.inf
@@ -98,37 +100,6 @@ def robustness(G: Any, controller: Any) -> Robustness:
         output_bound=1 / (complementary[:, 0] + 1e-300),
         time_unit=loop.plant.time_unit,
     )
-
-
-def decibels(magnitude: Any) -> Any:
-    return 20 * np.log10(magnitude + 1e-300)
-
-
-def singular_values(matrices: Array) -> Array:
-    return np.linalg.svd(matrices, compute_uv=False)
-
-
-def largest(matrices: Array) -> Array:
-    """The largest singular value; a 2x2 has a closed form that is much faster than the SVD."""
-    if matrices.shape[1:] != (2, 2):
-        return singular_values(matrices)[:, 0]
-    return np.sqrt(spectral_radius(matrix_product([matrices, matrices.conj().mT])).real)
-
-
-def sensitivity(L: Array) -> Array:
-    return np.linalg.inv(np.eye(L.shape[-1]) + L)
-
-
-def peak_s(L: Array) -> Array:
-    return largest(sensitivity(L))
-
-
-def peak_t(L: Array) -> Array:
-    return largest(matrix_product([sensitivity(L), L]))
-
-
-def closed_modulus(L: Array) -> Array:
-    return np.abs(1 - 1 / np.linalg.det(np.eye(L.shape[-1]) + L))
 
 
 def _crossover(omega: Array, gain: Array) -> float:

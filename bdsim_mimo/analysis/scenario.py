@@ -14,8 +14,9 @@ from ..models.signal import Signal
 from ..models.system import System
 from ..solver.collocation import TooLarge
 from ..solver.response import respond_to_each
+from .horizon import rounded_up, settled, time_scale
 from .loop import Loop
-from .simulation import Response, closed_loop, rounded_up, settled, time_scale
+from .simulation import Response
 
 
 def standard_horizon(plant: System, loops: Iterable[Loop], t: float | None) -> float:
@@ -23,7 +24,7 @@ def standard_horizon(plant: System, loops: Iterable[Loop], t: float | None) -> f
     if t is not None:
         return positive_number("t", t)
     horizon = 10 * time_scale(plant.core)
-    for closed in map(closed_loop, loops):
+    for closed in (loop.closed for loop in loops):
         # Uneven sizes, so that no slow mode cancels; one run for the set points, one for the loads.
         sizes = np.sqrt(np.arange(2.0, 2 + closed.shape[1]))
         first = np.arange(len(sizes)) < plant.shape[0]
@@ -36,7 +37,7 @@ def standard_horizon(plant: System, loops: Iterable[Loop], t: float | None) -> f
 
 def unit_steps(loop: Loop, t: Array, tolerance: float) -> tuple[list[Response], list[Response]]:
     """The set-point runs and the load runs of a stable loop."""
-    n, closed = loop.plant.shape[0], closed_loop(loop)
+    n, closed = loop.plant.shape[0], loop.closed
     steps = [[Signal([0], u[None, :n]), Signal([0], u[None, n:])] for u in np.eye(closed.shape[1])]
     curves = respond_to_each(closed, steps, t[-1], tolerance)
     runs = [Response(loop.plant, t, *pair, stable=True) for pair in zip(curves, steps)]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -13,17 +13,14 @@ from numpy.typing import ArrayLike
 from ..common.arrays import Array
 from ..common.checks import not_negative, positive_number, real_array
 from ..common.errors import Undecidable
-from ..models.arguments import as_plant
-from ..models.controller import Controller, two_input_form
-from ..models.elements import ElementMatrix
-from ..models.realization import Realization
-from ..models.signal import Signal, as_signal
-from ..models.system import System
-from ..models.wiring import connect
+from ..models.arguments import ControllerLike, PlantLike, as_plant
+from ..models.signal import Signal, SignalLike, as_signal
+from ..models.system import System, SystemLike
 from ..solver.piecewise import Piecewise
 from ..solver.response import respond
+from .horizon import rounded_up, settled, time_scale
 from .indices import Indices
-from .loop import Loop
+from .loop import as_loop
 
 _MOST_VALUES = 50_000_000
 _DEFAULT_POINTS = 1001
@@ -54,7 +51,9 @@ class Response(Indices):
         names = plant.outputs, plant.inputs
         super().__init__(curves[n + m :], curves[n : n + m], stimuli, names, diverged)
         values = curves[: n + m](t)
-        self.plant, self.stable, self.curves = plant, stable, curves
+        self.plant, self.stable = plant, stable
+        self.curves = curves
+        """Internal: the solver's polynomials for [y, u, r - y]."""
         self.t, self.y, self.u, self.setpoint = t, values[:, :n], values[:, n:], stimuli[0](t)
 
     def plot(self, axes: Any = None) -> Any:
@@ -80,11 +79,11 @@ class StepResponse:
 
 
 def simulate(
-    G: Any,
-    controller: Any,
+    G: PlantLike,
+    controller: ControllerLike,
     t: ArrayLike | None = None,
-    setpoint: Any = None,
-    load: Any = None,
+    setpoint: SignalLike | None = None,
+    load: SignalLike | None = None,
     *,
     tol: float = 1e-8,
 ) -> Response:
@@ -105,14 +104,14 @@ def simulate(
     and infinite indices. The loop is linear: for limits, use the blocks. Limits of size: 50
     million output values and 200,000 solver steps.
     """
-    loop = Loop(G, controller)
+    loop = as_loop(G, controller)
     n, m = loop.plant.shape
     grid = _output_times(t, 2 * n + m)
     if setpoint is None and load is None:
         setpoint = np.eye(n)[0]
-    samples = grid if np.ndim(t) else None  # type: ignore[arg-type]
+    samples = grid if t is not None and np.ndim(t) else None
     stimuli = [as_signal("setpoint", setpoint, n, samples), as_signal("load", load, m, samples)]
-    closed, tol = closed_loop(loop), _tolerance(tol)
+    closed, tol = loop.closed, _tolerance(tol)
     try:
         stable: bool | None = loop.stable
         problem = "the loop is unstable: its response grows without end and it has no indices"
@@ -129,7 +128,7 @@ def simulate(
     return Response(loop.plant, grid, respond(closed, stimuli, grid[-1], tol), stimuli, stable)
 
 
-def step_response(G: Any, t: ArrayLike | None = None, *, tol: float = 1e-8) -> StepResponse:
+def step_response(G: SystemLike, t: ArrayLike | None = None, *, tol: float = 1e-8) -> StepResponse:
     """The response from rest of any system to a unit step in each input in turn.
 
     `t` and `tol` are as for `bm.simulate`.
@@ -149,55 +148,6 @@ def step_response(G: Any, t: ArrayLike | None = None, *, tol: float = 1e-8) -> S
         horizon = settled(run, 3 * time_scale(plant.core), 0.0)
         grid = np.linspace(0, rounded_up(horizon), _DEFAULT_POINTS)
     return StepResponse(plant, grid, np.stack([c(grid) for c in run(grid[-1], tol)], axis=-1))
-
-
-def closed_loop(loop: Loop) -> Realization:
-    """The system from [set points, loads] to [y, u, r - y]."""
-    n, m = loop.plant.shape
-    if isinstance(loop.controller, Controller):
-        law = two_input_form(loop.controller)
-    else:
-        errors = np.hstack([np.eye(n), -np.eye(n)])
-        law = connect([loop.controller.core.realization], errors, np.eye(m))
-    # The parts' inputs are [plant input, r, measurement] and their outputs [y, u].
-    drive, feed = np.zeros((2, m + 2 * n, n + m))
-    drive[:m, n:], drive[m : m + n, :n] = np.eye(m), np.eye(n)
-    feed[:m, n:], feed[m + n :, :n] = np.eye(m), np.eye(n)
-    pick, through = np.vstack([np.eye(n + m), -np.eye(n, n + m)]), np.eye(2 * n + m, n + m, -n - m)
-    through[: n + m] = 0.0
-    return connect([loop.plant.core.realization, law], drive, pick, feed, through)
-
-
-def time_scale(core: ElementMatrix | Realization) -> float:
-    """The slowest lag plus the longest delay."""
-    corners, delays = np.abs(core.corners()), core.delays
-    return float((1 / corners).max(initial=0.0) + delays.max(initial=0.0)) or 1.0
-
-
-def settled(run: Callable[[float], list[Piecewise]], guess: float, start: float) -> float:
-    """A time after `start` by which every signal is within 0.2 % of its range from its end.
-
-    Signals that never settle get `guess`.
-    """
-    for horizon in guess * 4.0 ** np.arange(1, 8):
-        latest = 0.0
-        for curves in run(start + horizon):
-            t = np.sort(np.r_[curves.knots, (curves.knots[1:] + curves.knots[:-1]) / 2])
-            values = curves(t)
-            spread = np.abs(values).max(axis=0)
-            band = 2e-3 * spread + 1e-7 * spread.max()
-            moving = np.flatnonzero((np.abs(values - values[-1]) > band).any(axis=1))
-            latest = max(latest, t[moving[-1] + 1] - start if len(moving) else 0.0)
-            if spread.max() > 1e50 or len(t) > 4000:
-                return max(latest, 0.0) * 1.1 if 0 < latest < horizon / 2 else guess
-        if latest < horizon / 2:
-            return 1.1 * latest if latest > 0 else guess
-    return guess
-
-
-def rounded_up(value: float) -> float:
-    decade = 10.0 ** np.floor(np.log10(value))
-    return float(next(k * decade for k in (1, 1.5, 2, 3, 4, 5, 6, 8, 10) if k * decade >= value))
 
 
 def _tolerance(tol: float) -> float:

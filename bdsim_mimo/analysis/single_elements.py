@@ -7,23 +7,8 @@ from collections.abc import Callable
 import numpy as np
 from scipy.optimize import brentq
 
-from ..common.arrays import Array
-from ..common.errors import Unsuitable
+from ..common.arrays import Array, logspace
 from ..models.elements import Element
-from ..models.system import element_name
-from ..models.transfer import TransferMatrix
-from .contour import logspace
-
-
-def require_stable(G: TransferMatrix, what: str, integrating: bool = False) -> None:
-    for i, j, g in G.core.items():
-        if (g.poles[g.poles != 0].real >= 0).any():
-            kind = "is not stable"
-        elif g.integrators > integrating:
-            kind = "is integrating"
-        else:
-            continue
-        raise Unsuitable(f"{element_name(G, i, j)} {kind}, and {what} does not apply to that")
 
 
 def _first_root(g: Element, function: Callable[[Array], Array]) -> float | None:

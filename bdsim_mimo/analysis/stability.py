@@ -2,15 +2,13 @@
 
 from __future__ import annotations
 
-from typing import Any
-
-from ..models.arguments import as_plant
+from ..models.arguments import ControllerLike, PlantLike, as_controller, as_plant
 from .contour import ZeroOnPath
 from .loop import Loop
 from .pole_count import integrators, unstable_poles
 
 
-def is_stable(G: Any, controller: Any = None) -> bool:
+def is_stable(G: PlantLike, controller: ControllerLike | None = None) -> bool:
     """Whether `G` under negative feedback through `controller` is stable; or `G` alone.
 
     It counts the zeros of `det(I + G K)` in the right half plane by the argument principle
@@ -25,9 +23,9 @@ def is_stable(G: Any, controller: Any = None) -> bool:
     Integrating and unstable elements are handled. A `ValueError` names an undamped element, and
     elements of one row or column that share an unstable pole.
     """
-    if controller is not None:
-        return Loop(G, controller).stable
     system = as_plant(G)
+    if controller is not None:
+        return Loop(system, as_controller(controller)).stable
     try:
         return not unstable_poles(system) and not integrators(system)
     except ZeroOnPath:

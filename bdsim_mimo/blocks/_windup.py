@@ -12,10 +12,9 @@ from itertools import combinations, islice
 
 import numpy as np
 
-from ..analysis.pairing import workable
 from ..common.arrays import Array
 from ..common.errors import Unsuitable
-from ..models.arguments import as_system
+from ..models.gain_matrices import workable_pairings
 
 _MOST_CHECKED = 10  # outputs; every subset of them is checked
 
@@ -42,7 +41,7 @@ def _pairings(ki: Array, loops: Array) -> Iterator[tuple[int, ...]]:
         if (np.count_nonzero(loops, axis=0) == 1).all() and loops.any(axis=1).all():
             yield tuple(np.abs(loops).argmax(axis=0).tolist())
         with suppress(Unsuitable):
-            yield from islice(workable(as_system(ki.T)), 3)
+            yield from islice(workable_pairings(ki.T), 3)
 
 
 def _sound(ki: Array, gains: Array | None) -> bool:

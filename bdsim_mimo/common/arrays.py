@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 Array: TypeAlias = NDArray[np.float64]
-ComplexArray: TypeAlias = NDArray[np.complex128]
+ComplexArray: TypeAlias = NDArray[np.complexfloating]
 Mask: TypeAlias = NDArray[np.bool_]
 Positions: TypeAlias = NDArray[np.intp]
 RealOrComplex = TypeVar("RealOrComplex", Array, ComplexArray)
@@ -18,8 +18,15 @@ RealOrComplex = TypeVar("RealOrComplex", Array, ComplexArray)
 Number: TypeAlias = float | np.floating | np.integer
 NumberArray: TypeAlias = NDArray[np.floating] | NDArray[np.integer]
 Matrix: TypeAlias = NumberArray | Sequence[Sequence[Number] | NumberArray]
+Numeric: TypeAlias = ArrayLike | Matrix
 
 
 def flat(values: ArrayLike) -> Array:
     """Unchecked, for the inner loops: a number or an array of any shape as a vector."""
     return np.asarray(values, dtype=float).reshape(-1)
+
+
+def logspace(low: float, high: float, per_decade: int) -> Array:
+    span = np.log(high / low)
+    count = int(span / np.log(10) * per_decade) + 2
+    return low * np.exp(np.arange(count) * (span / (count - 1)))

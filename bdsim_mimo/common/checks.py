@@ -8,7 +8,7 @@ from typing import NamedTuple, TypeAlias, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .arrays import Array, NumberArray
+from .arrays import Array, NumberArray, Numeric
 
 Pair: TypeAlias = Sequence[ArrayLike | None] | NumberArray
 Limits: TypeAlias = Pair
@@ -21,7 +21,7 @@ def _index_text(index: Sequence[int]) -> str:
     return "[" + ", ".join(str(int(i)) for i in index) + "]" if len(index) else ""
 
 
-def real_array(name: str, value: ArrayLike | None, *, infinite: bool = False) -> Array:
+def real_array(name: str, value: Numeric | None, *, infinite: bool = False) -> Array:
     """A read-only float copy of `value`, or an error that names the bad entry."""
     try:
         given = np.asarray(value)
@@ -42,21 +42,21 @@ def real_array(name: str, value: ArrayLike | None, *, infinite: bool = False) ->
     return array
 
 
-def real_number(name: str, value: ArrayLike | None) -> float:
+def real_number(name: str, value: Numeric | None) -> float:
     array = real_array(name, value)
     if array.size != 1:
         raise ValueError(f"{name} must be one number, not an array of shape {array.shape}")
     return float(array.item())
 
 
-def positive_number(name: str, value: ArrayLike | None) -> float:
+def positive_number(name: str, value: Numeric | None) -> float:
     number = real_number(name, value)
     if number <= 0:
         raise ValueError(f"{name} must be positive, not {number:g}")
     return number
 
 
-def real_vector(name: str, value: ArrayLike | None, size: int, *, infinite: bool = False) -> Array:
+def real_vector(name: str, value: Numeric | None, size: int, *, infinite: bool = False) -> Array:
     """`size` numbers; a single number stands for all of them."""
     array = real_array(name, value, infinite=infinite)
     if array.ndim == 0:
@@ -73,7 +73,7 @@ def not_negative(name: str, array: Array, why: str = "it must not be negative") 
     return array
 
 
-def delay_array(name: str, value: ArrayLike | None) -> Array:
+def delay_array(name: str, value: Numeric | None) -> Array:
     return not_negative(name, real_array(name, value), "a negative delay is not causal")
 
 

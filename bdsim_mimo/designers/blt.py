@@ -11,7 +11,7 @@ import numpy as np
 from scipy.optimize import brentq
 
 from ..analysis.loop import Loop
-from ..analysis.robustness import closed_modulus, decibels
+from ..analysis.sensitivity import closed_modulus, decibels
 from ..common.checks import one_of, positive_number
 from ..models.controller import Controller
 from ..models.transfer import TransferMatrix

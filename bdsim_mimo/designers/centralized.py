@@ -6,16 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from ..analysis.interaction import inverse, invertible
-from ..analysis.single_elements import require_stable
+from ..analysis.requirements import require_enough_inputs, require_stable
 from ..common.checks import positive_number
 from ..models import maclaurin
 from ..models.arguments import as_matrix
 from ..models.controller import Controller
+from ..models.gain_matrices import inverse, invertible
 from ..models.system import element_name
 from ..models.transfer import TransferMatrix
 from .design import Design, DesignError, designer
-from .multiloop import require_enough_inputs, slowest_needed, stable_square
+from .multiloop import slowest_needed, stable_square
 from .reduction import low_order
 
 

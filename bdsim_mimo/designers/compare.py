@@ -10,11 +10,13 @@ from typing import Any
 
 import numpy as np
 
-from ..analysis.loop import Loop, matrix_product
-from ..analysis.mismatch import variations
-from ..analysis.robustness import peak_s
+from ..analysis.horizon import rounded_up
+from ..analysis.loop import Loop
 from ..analysis.scenario import standard_horizon, unit_steps
-from ..analysis.simulation import Response, rounded_up, simulate
+from ..analysis.sensitivity import peak_s
+from ..analysis.simulation import Response, simulate
+from ..analysis.variations import UncertainPlant, variations
+from ..common.batches import matrix_product
 from ..common.tables import csv_table, html_table, text_table
 from ..models.arguments import as_pid, as_plant
 from ..models.controller import Controller
@@ -223,7 +225,11 @@ def compare(
     from tqdm.auto import tqdm
 
     plant = as_plant(G.model if hasattr(G, "sample") else G)
-    varied = variations(G, np.full(3, 0.2), 40, 0) if isinstance(plant, TransferMatrix) else []
+    varied = (
+        variations(G if isinstance(G, UncertainPlant) else plant, np.full(3, 0.2), 40, 0)
+        if isinstance(plant, TransferMatrix)
+        else []
+    )
     jobs: dict[str, Callable[[Any], Design]] = dict(METHODS if optimize else RULES)
     if designs is not None:
         jobs = {name: partial(_recheck, given, name) for name, given in _named(designs).items()}
@@ -233,7 +239,7 @@ def compare(
             made[name] = method(plant)
         except DesignError as error:
             refused[name] = str(error)
-    loops = {name: Loop(plant, design) for name, design in made.items()}
+    loops = {name: Loop(plant, design.controller) for name, design in made.items()}
     times = np.linspace(0, standard_horizon(plant, loops.values(), t), 201)
     for name, design in made.items():
         try:
@@ -266,7 +272,7 @@ def _under_variation(plants: list[TransferMatrix], design: Design) -> dict[str, 
     s = s[:: 1 + len(s) // 400]
     K, peaks = design.controller(s), []
     for plant in plants:
-        if Loop(plant, design).surely_stable:
+        if Loop(plant, design.controller).surely_stable:
             peaks.append(peak_s(matrix_product([plant(s), K])).max())
     varied_ms = float(np.percentile(peaks, 80)) if peaks else np.inf
     return {"stable_share": len(peaks) / len(plants), "varied_ms": varied_ms}

@@ -9,8 +9,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..analysis.interaction import checked_pairing, inverse, invertible, rga
-from ..analysis.pairing import assignments, workable
+from ..analysis.interaction import steady_rga
+from ..analysis.pairing import workable
+from ..analysis.requirements import checked_pairing
 from ..analysis.stability import is_stable
 from ..common.arrays import Array, Mask
 from ..common.checks import one_of
@@ -19,6 +20,7 @@ from ..models.algebra import feedback, hstack
 from ..models.controller import Controller
 from ..models.delay_system import DelaySystem
 from ..models.elements import Element
+from ..models.gain_matrices import ZERO_RELATIVE_GAIN, assignments, inverse, invertible
 from ..models.immutable import Arguments
 from ..models.system import element_name
 from ..models.transfer import TransferMatrix
@@ -109,7 +111,7 @@ def decoupled(
     front, series = _build(plant, kind, pairing)
     chosen, notes = front.pairing, list(front.notes)
     apparent = maclaurin.of_matrix(plant)
-    strongest = chosen or np.abs(rga(plant)).argmax(axis=1)
+    strongest = chosen or np.abs(steady_rga(plant)).argmax(axis=1)
     own = [low_order(plant, i, j, 1, []) for i, j in enumerate(strongest)]
     models = []
     for i, name in enumerate(plant.outputs):
@@ -152,16 +154,18 @@ def _build(plant: TransferMatrix, kind: str, pairing: Sequence[int] | None) -> _
 
 def _candidates(plant: TransferMatrix) -> Iterator[tuple[int, ...]]:
     """The workable pairings, then the one of least total delay, which alone may be causal."""
-    quickest = assignments(np.where(np.abs(rga(plant)) > 1e-12, plant.delays, np.inf))
+    quickest = assignments(
+        np.where(np.abs(steady_rga(plant)) > ZERO_RELATIVE_GAIN, plant.delays, np.inf)
+    )
     return iter(dict.fromkeys([*islice(workable(plant), 6), *islice(quickest, 1)]))
 
 
 def _dynamic(plant: TransferMatrix, kind: str, pairing: tuple[int, ...]) -> _Built:
     n = len(pairing)
-    paired, relative_gains = plant[:, list(pairing)], rga(plant)
+    paired, relative_gains = plant[:, list(pairing)], steady_rga(plant)
     for i, j in enumerate(pairing):
         g = plant.core[i, j]
-        if abs(relative_gains[i, j]) <= 1e-12:
+        if abs(relative_gains[i, j]) <= ZERO_RELATIVE_GAIN:
             raise DesignError(f"the relative gain of {element_name(plant, i, j)} is zero")
         if (g.zeros.real >= 0).any() and sum(bool(h.gain) for h in plant.core.rows[i]) > 1:
             raise DesignError(

@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..analysis.interaction import inverse, rhp_zeros
+from ..analysis.interaction import rhp_zeros
 from ..common.arrays import Array
 from ..common.checks import one_of
 from ..models import maclaurin
 from ..models.controller import Controller
+from ..models.gain_matrices import inverse
 from ..models.transfer import TransferMatrix
 from .design import Design, DesignError, designer
 from .multiloop import Gains, behind, choose_lambda, choose_pairing, multiloop, stable_square

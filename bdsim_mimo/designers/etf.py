@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..analysis.interaction import rfa, rga
+from ..analysis.interaction import relative_frequencies, steady_rga
 from ..analysis.single_elements import lag_frequency
 from ..common.arrays import Array
 from ..models.controller import Controller
@@ -97,4 +97,4 @@ def _arrays(plant: TransferMatrix, frequency: str, notes: list[str]) -> tuple[Ar
             notes.append(
                 f"{element_name(plant, i, j)} has no phase crossover, so bandwidths are used"
             )
-    return rga(plant), rfa(plant, frequency)
+    return steady_rga(plant), relative_frequencies(plant, frequency)

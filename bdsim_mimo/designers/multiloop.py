@@ -8,16 +8,17 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.optimize import brentq
 
-from ..analysis.contour import spectral_radius
-from ..analysis.interaction import checked_pairing, relative, square, steady_gains
+from ..analysis.interaction import steady_rga
 from ..analysis.loop import Loop
 from ..analysis.pairing import NO_PAIRING, workable
-from ..analysis.robustness import peak_t, sensitivity
-from ..analysis.single_elements import require_stable
+from ..analysis.requirements import checked_pairing, require_stable, square
+from ..analysis.sensitivity import peak_t, sensitivity
 from ..common.arrays import Array
+from ..common.batches import spectral_radius
 from ..common.checks import positive_number, real_vector
-from ..models.arguments import as_matrix
+from ..models.arguments import as_matrix, as_plant
 from ..models.controller import FILTER_RATIO, Controller
+from ..models.gain_matrices import ZERO_RELATIVE_GAIN
 from ..models.system import System
 from ..models.transfer import TransferMatrix
 from .design import DesignError
@@ -33,14 +34,9 @@ class Gains(NamedTuple):
 
 
 def stable_square(G: Any, integrating: bool = False) -> TransferMatrix:
-    plant = as_matrix(square(G, "this method"))
+    plant = as_matrix(square(as_plant(G), "this method"))
     require_stable(plant, "this method (try bm.optimize)", integrating)
     return plant
-
-
-def require_enough_inputs(plant: System) -> None:
-    if plant.shape[0] > plant.shape[1]:
-        raise DesignError("the plant has more outputs than inputs, so no PI can hold them all")
 
 
 def choose_pairing(
@@ -56,9 +52,9 @@ def choose_pairing(
             )
         return best
     chosen = checked_pairing(pairing, plant)
-    for i, gain in enumerate(relative(steady_gains(plant))[range(len(chosen)), chosen]):
+    for i, gain in enumerate(steady_rga(plant)[range(len(chosen)), chosen]):
         pair = f"{plant.outputs[i]} with {plant.inputs[chosen[i]]}"
-        if abs(gain) <= 1e-12:
+        if abs(gain) <= ZERO_RELATIVE_GAIN:
             raise DesignError(f"the relative gain of {pair} is zero: choose another pairing")
         if gain < 0:
             notes.append(

@@ -7,7 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.optimize import least_squares
 
-from ..analysis.single_elements import lag_frequency, require_stable
+from ..analysis.requirements import require_stable
+from ..analysis.single_elements import lag_frequency
 from ..common.arrays import Array
 from ..common.checks import one_of
 from ..models.arguments import as_matrix

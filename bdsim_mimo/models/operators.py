@@ -6,8 +6,8 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 
+from ..common.arrays import Numeric
 from ..common.checks import real_array
 from ..common.labels import Labels
 from ..common.time_units import common_time_unit
@@ -23,7 +23,7 @@ class Operand(NamedTuple):
     """False for a number, a matrix or a controller, whose labels give way to the other side's."""
 
 
-def constant(name: str, value: ArrayLike) -> ElementMatrix:
+def constant(name: str, value: Numeric) -> ElementMatrix:
     """A number as one element, or a matrix as a matrix of them."""
     if type(value).__module__.startswith("control."):
         raise TypeError(f"{name} is a python-control system; convert it with bm.from_control")

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..analysis import interaction
+from ..analysis.horizon import time_scale
 from ..analysis.robustness import Robustness
-from ..analysis.simulation import time_scale
 from ..common.arrays import Array
 from ..common.labels import with_unit
 from ..models.arguments import as_plant

@@ -7,11 +7,13 @@ are a Sylvester equation, so no step length needs a factorization of its own.
 from __future__ import annotations
 
 import math
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.linalg import lapack, schur
 
-from ..common.arrays import Array
+from ..common.arrays import Array, Positions
 from ..models.realization import Realization
 from .breakpoints import breakpoints
 from .collocation import (
@@ -36,7 +38,19 @@ _UPPER = _RATES.imag > 0  # the rates come in conjugate pairs
 _PROJECTORS = np.zeros((POINTS, POINTS, DEGREE // 2), complex)
 _PROJECTORS[1:, 1:] = 2 * (_MODES[:, None, :] * np.linalg.inv(_MODES).T)[:, :, _UPPER]
 
-Couplings = dict[int, tuple[Array, Array, tuple[Array, Array]]]
+
+class Coupling(NamedTuple):
+    """How a step depends on itself, through the delays that are shorter than it is."""
+
+    short: Positions
+    """Those delay lines."""
+    read: Array
+    """How each reads its own z within the step."""
+    factors: tuple[Array, NDArray[np.int32]]
+    """The LU factors of that loop."""
+
+
+Couplings: TypeAlias = dict[int, Coupling]
 
 
 class AdaptiveSteps:
@@ -197,8 +211,7 @@ class AdaptiveSteps:
             signals = self._collocate(table, h)
         return signals
 
-    def _coupling(self, h: float) -> tuple[Array, Array, tuple[Array, Array]]:
-        """The lines shorter than the step, how each reads its own z, and the loop's factors."""
+    def _coupling(self, h: float) -> Coupling:
         key = round(h / self.resolution)
         if key not in self.couplings:
             if len(self.couplings) > 64:
@@ -217,7 +230,7 @@ class AdaptiveSteps:
             read = np.zeros((POINTS, lines, POINTS, lines))
             read[:, range(lines), :, range(lines)] = weights
             factors = lapack.dgetrf(np.eye(size) - loop.reshape(size, size))[:2]
-            self.couplings[key] = short, read.reshape(size, size), factors
+            self.couplings[key] = Coupling(short, read.reshape(size, size), factors)
         return self.couplings[key]
 
 

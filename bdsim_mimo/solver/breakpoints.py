@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..common.arrays import Array
+from ..common.arrays import Array, Positions
 from .collocation import DEGREE, MOST_STEPS, Problem, TooLarge
 
 _ORDERS = 7  # jumps in higher derivatives are left to the error control
@@ -66,8 +66,8 @@ def breakpoints(problem: Problem, allowed: Array) -> tuple[list[float], list[flo
 
 
 def _arrivals(
-    at: Array, source: Array, sizes: Array, spread: Array, delays: Array, resolution: float
-) -> tuple[Array, Array, Array]:
+    at: Array, source: Positions, sizes: Array, spread: Array, delays: Array, resolution: float
+) -> tuple[Array, Positions, Array]:
     """One more pass through the delays, with arrivals at the same time and line summed."""
     lines = len(delays)
     if len(at) * lines < 2000:

@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...analysis.interaction import checked_pairing, invertible, relative, square, steady_gains
-from ...analysis.pairing import assignments, workable
-from ...analysis.simulation import time_scale
+from ...analysis.horizon import time_scale
+from ...analysis.interaction import steady_gains, steady_rga
+from ...analysis.pairing import workable
+from ...analysis.requirements import checked_pairing, require_enough_inputs, square
 from ...analysis.stability import is_stable
 from ...common.arrays import Array
 from ...common.checks import not_negative, one_of, positive_number, real_vector
@@ -19,10 +20,10 @@ from ...common.scaling import balanced
 from ...models.arguments import as_pid, as_plant
 from ...models.controller import Controller
 from ...models.elements import Element
+from ...models.gain_matrices import assignments, invertible
 from ...models.system import System
 from ...models.transfer import TransferMatrix
 from ..design import Design, DesignError, designer
-from ..multiloop import require_enough_inputs
 from .limits import Checked
 from .search import Search
 from .starts import from_rules, from_scratch
@@ -97,7 +98,7 @@ def optimize(
         best, chosen = _best(search, candidates, derivative, fixed, notes)
     if noise_gain is None and best.peaks[2] > 0.99 * search.limits[2]:
         notes.append("an element has no delay, so only the default noise_gain bounds the gains")
-    if chosen and (relative(steady_gains(plant))[range(n), chosen] <= 0).any():
+    if chosen and (steady_rga(plant)[range(n), chosen] <= 0).any():
         notes.append("a paired relative gain is not positive: see bm.integrity before using it")
     tuning = {k: v for k, v in zip(given, search.limits) if v < np.inf}
     kp, ki, kd = best.gains
@@ -122,7 +123,7 @@ def _candidates(search: Search, full: bool, pairing: Any, start: Any) -> list[_S
         if pairing is not None:
             options = [checked_pairing(pairing, plant)]
         else:
-            nearest = assignments(np.abs(relative(steady_gains(plant)) - 1))
+            nearest = assignments(np.abs(steady_rga(plant) - 1))
             options = list(islice(workable(plant), 2)) or list(islice(nearest, 4))
     found: list[_Start] = []
     if start is not None:

@@ -7,9 +7,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...analysis.loop import Loop, matrix_product
-from ...analysis.robustness import largest, peak_s, peak_t, sensitivity
+from ...analysis.loop import Loop
+from ...analysis.sensitivity import peak_s, peak_t, sensitivity
 from ...common.arrays import Array
+from ...common.batches import largest_singular_value, matrix_product
 from ...models.controller import Controller
 from ...models.system import System
 from .objective import term_responses
@@ -56,7 +57,7 @@ def _noise_peak(loop: Loop, omega: Array) -> tuple[float, Array]:
         return controller @ sensitivity(plant @ controller)
 
     omega = np.union1d(omega, loop.ratio.grid(omega[0], 100 * loop.ratio.rates.max(), 20))
-    return loop.peak(largest, omega, response(1j * omega), response)
+    return loop.peak(largest_singular_value, omega, response(1j * omega), response)
 
 
 class GridLimits:

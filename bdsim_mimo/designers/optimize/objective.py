@@ -9,9 +9,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...analysis.loop import matrix_product
-from ...analysis.robustness import sensitivity
+from ...analysis.sensitivity import sensitivity
 from ...common.arrays import Array
+from ...common.batches import matrix_product
 from ...models.system import System
 
 _CELLS = 256  # per window; the FFT's period is two windows

@@ -9,12 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from ...analysis.contour import logspace
-from ...analysis.interaction import inverse, steady_gains
-from ...analysis.simulation import time_scale
-from ...common.arrays import Array
+from ...analysis.horizon import time_scale
+from ...analysis.interaction import steady_gains
+from ...common.arrays import Array, logspace
 from ...common.errors import Unsuitable
 from ...common.scaling import balanced
+from ...models.gain_matrices import inverse
 from ...models.system import System
 from ..blt import blt, blt_centralized
 from ..centralized import davison
