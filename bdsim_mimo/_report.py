@@ -19,11 +19,11 @@ from .analysis.pairing import pairings
 from .common.labels import with_unit
 from .common.tables import html_table
 from .designers.compare import Comparison, ComparisonRow
+from .drawing.style import figure_size
 from .files import _GAINS, _model_table
 from .identification.result import Identification
 from .models.system import System
 from .models.transfer import TransferMatrix
-from .plots._style import size
 
 _STYLE = """
 body { font: 15px/1.5 system-ui, sans-serif; max-width: 72rem; margin: 2rem auto; padding: 0 1rem;
@@ -159,7 +159,7 @@ def _figure(
 ) -> str:
     from matplotlib.figure import Figure
 
-    width, height = size(rows, columns)
+    width, height = figure_size(rows, columns)
     figure = Figure((width, height), layout="constrained")
     draw(figure.subplots() if single else figure.subplots(rows, columns, sharex=True))
     image = io.BytesIO()

@@ -5,12 +5,13 @@ from __future__ import annotations
 from collections.abc import Iterator
 from concurrent.futures import Executor
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 
 from ..common.arrays import Array
 from ..common.checks import real_vector
+from ..drawing.against_time import draw_envelope
+from ..drawing.style import AxesGrid, AxesLike
 from ..models.arguments import ControllerLike, PlantLike, as_controller, as_matrix
 from ..models.controller import Controller
 from ..models.system import System
@@ -61,11 +62,10 @@ class Mismatch:
             )
         return text
 
-    def plot(self, axes: Any = None) -> Any:
+    def plot(self, axes: AxesLike | None = None) -> AxesGrid:
         """Plot the envelope of the set-point responses."""
-        from .. import plots
-
-        return plots.envelope(self, axes=axes)
+        cases = f"the {self.stable.sum()} stable cases of {len(self.stable)}"
+        return draw_envelope(self.plant, self.t, self.nominal, (self.low, self.high), cases, axes)
 
 
 def mismatch(

@@ -3,15 +3,19 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ..common.arrays import Array
 from ..common.batches import matrix_product, singular_values, spectral_radius
+from ..drawing.against_frequency import LoopCurves, draw_singular_values
 from ..models.arguments import ControllerLike, PlantLike
 from .loop import as_loop
 from .sensitivity import closed_modulus, decibels, peak_s, peak_t, sensitivity
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,11 +59,22 @@ class Robustness:
             f"peak log modulus = {self.lcm:.2f} dB"
         )
 
-    def plot(self, ax: Any = None) -> Any:
+    def plot(self, ax: Axes | None = None) -> Axes:
         """Plot the singular values of S and T; see `bm.plots` for the other curves."""
-        from .. import plots
+        return draw_singular_values({"": curves_of(self)}, ax)
 
-        return plots.singular_values(self, ax=ax)
+
+def curves_of(found: Robustness) -> LoopCurves:
+    return LoopCurves(
+        found.omega,
+        found.sensitivity,
+        found.complementary,
+        found.log_modulus,
+        found.input_bound,
+        found.output_bound,
+        found.time_unit,
+        unstable=not found.stable,
+    )
 
 
 def robustness(G: PlantLike, controller: ControllerLike) -> Robustness:

@@ -5,7 +5,6 @@ from __future__ import annotations
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,6 +12,8 @@ from numpy.typing import ArrayLike
 from ..common.arrays import Array
 from ..common.checks import not_negative, positive_number, real_array
 from ..common.errors import Undecidable
+from ..drawing.against_time import Trace, draw_responses, draw_step_grid
+from ..drawing.style import AxesGrid, AxesLike
 from ..models.arguments import ControllerLike, PlantLike, as_plant
 from ..models.signal import Signal, SignalLike, as_signal
 from ..models.system import System, SystemLike
@@ -56,11 +57,13 @@ class Response(Indices):
         """Internal: the solver's polynomials for [y, u, r - y]."""
         self.t, self.y, self.u, self.setpoint = t, values[:, :n], values[:, n:], stimuli[0](t)
 
-    def plot(self, axes: Any = None) -> Any:
+    def plot(self, axes: AxesLike | None = None) -> AxesGrid:
         """Plot the outputs with their set points, and the control moves."""
-        from .. import plots
+        return draw_responses({"": trace_of(self)}, axes)
 
-        return plots.responses(self, axes=axes)
+
+def trace_of(run: Response) -> Trace:
+    return Trace(run.plant, run.t, run.y, run.u, run.setpoint, unstable=run.stable is False)
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,11 +74,9 @@ class StepResponse:
     t: Array
     y: Array
 
-    def plot(self, axes: Any = None) -> Any:
+    def plot(self, axes: AxesLike | None = None) -> AxesGrid:
         """Plot the grid of responses."""
-        from .. import plots
-
-        return plots.step_grid(self, axes=axes)
+        return draw_step_grid(self.plant, self.t, self.y, axes)
 
 
 def simulate(

@@ -6,7 +6,7 @@ import html
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -14,10 +14,13 @@ from ..analysis.horizon import rounded_up
 from ..analysis.loop import Loop
 from ..analysis.scenario import standard_horizon, unit_steps
 from ..analysis.sensitivity import peak_s
-from ..analysis.simulation import Response, simulate
+from ..analysis.simulation import Response, simulate, trace_of
 from ..analysis.variations import UncertainPlant, variations
 from ..common.batches import matrix_product
 from ..common.tables import csv_table, html_table, text_table
+from ..drawing.against_time import draw_responses
+from ..drawing.style import AxesGrid, AxesLike
+from ..drawing.tradeoff import DesignPoint, draw_tradeoff
 from ..models.arguments import as_pid, as_plant
 from ..models.controller import Controller
 from ..models.system import System
@@ -31,6 +34,10 @@ from .detuning import dynamic_detuning, lee
 from .eotf import eotf
 from .etf import effective_tf, equivalent_tf
 from .optimize import optimize as optimized
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
 
 RULES: dict[str, Callable[[Any], Design]] = {
     "blt": blt,
@@ -75,6 +82,10 @@ class ComparisonRow:
     @property
     def controller(self) -> Any:
         return self.design.controller
+
+
+def point_of(row: ComparisonRow) -> DesignPoint:
+    return DesignPoint(row.name, row.controller.structure, row.design.robustness.ms, row.iae)
 
 
 @dataclass(frozen=True, repr=False)
@@ -142,17 +153,14 @@ class Comparison:
         t = np.linspace(0, n * gap, 600 * n + 1)
         return {row.name: simulate(self.plant, row, t, steps, tol=1e-6) for row in rows}
 
-    def plot(self, axes: Any = None, count: int = 5) -> Any:
+    def plot(self, axes: AxesLike | None = None, count: int = 5) -> AxesGrid:
         """Overlay the responses of the best `count` designs."""
-        from .. import plots
+        traces = {name: trace_of(run) for name, run in self.responses(count).items()}
+        return draw_responses(traces, axes)
 
-        return plots.responses(self.responses(count), axes=axes)
-
-    def plot_tradeoff(self, ax: Any = None) -> Any:
+    def plot_tradeoff(self, ax: Axes | None = None) -> Axes:
         """Plot total IAE against the sensitivity peak."""
-        from .. import plots
-
-        return plots.tradeoff(self, ax=ax)
+        return draw_tradeoff([point_of(row) for row in self.rows], ax)
 
     def to_csv(self) -> str:
         """The table as CSV text, followed by the refused methods."""

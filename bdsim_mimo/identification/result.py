@@ -13,6 +13,8 @@ from scipy.special import ndtri
 from ..common.arrays import Array
 from ..common.labels import Labels
 from ..common.tables import text_table
+from ..drawing.against_time import FittedRecord, draw_fit
+from ..drawing.style import AxesGrid, AxesLike
 from ..models.builders import fopdt, sopdt
 from ..models.transfer import TransferMatrix
 from .records import Record
@@ -88,11 +90,12 @@ class Identification:
         delay = np.maximum(delay + drawn[..., -1:] * np.minimum(errors[..., -1:], total / 2), 0.0)
         return self._model(np.concatenate([gain, lags, delay], axis=-1))
 
-    def plot(self, axes: Any = None) -> Any:
+    def plot(self, axes: AxesLike | None = None) -> AxesGrid:
         """Plot the measured and the fitted outputs, above the inputs."""
-        from .. import plots
-
-        return plots.fit(self, axes=axes)
+        if not self.records:
+            raise ValueError("this fit was loaded from a file, which does not keep the data")
+        records = [FittedRecord(r.t, r.u, r.y, y) for r, y in zip(self.records, self.fitted)]
+        return draw_fit(self.model, records, self.rms, axes)
 
     def _rows(self) -> list[list[Any]]:
         rows: list[list[Any]] = [["output", "input", *self.parameters, "RMS", ""]]

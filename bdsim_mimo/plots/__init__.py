@@ -1,7 +1,15 @@
 """Plots. Each draws on the axes given, or on a new figure, and returns the axes."""
 
-from ._frequency import log_modulus, rga, singular_values, stability_bounds, tradeoff
-from ._time import envelope, fit, responses, step_grid
+from .of_plants import rga, step_grid
+from .of_results import (
+    envelope,
+    fit,
+    log_modulus,
+    responses,
+    singular_values,
+    stability_bounds,
+    tradeoff,
+)
 
 __all__ = [
     "envelope",
