@@ -16,6 +16,7 @@ from typing import Any, NoReturn
 from . import __version__, _report, files
 from .common.text_files import write_atomically
 from .designers.compare import METHODS, Comparison, ComparisonRow, compare
+from .designers.compare.table import table_rows
 from .designers.design import Design
 from .devices.base import DeviceError
 from .devices.modbus_server import HOST, Server
@@ -194,7 +195,7 @@ def _tune(arguments: argparse.Namespace) -> None:
 
 
 def _tuning_json(plant: System, table: Comparison, best: ComparisonRow) -> dict[str, Any]:
-    header, *rows = table._table()
+    header, *rows = table_rows(table)
     K, design = best.controller, best.design
     return {
         "plant": files._model_table(plant),

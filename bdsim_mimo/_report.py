@@ -19,6 +19,7 @@ from .analysis.pairing import pairings
 from .common.labels import with_unit
 from .common.tables import html_table
 from .designers.compare import Comparison, ComparisonRow
+from .designers.compare.recommendation import verdict
 from .drawing.style import figure_size
 from .files import _GAINS, _model_table
 from .identification.result import Identification
@@ -60,7 +61,7 @@ def page(
             f'<div class="warning"><p><b>The data leave doubts:</b></p>{_list(fit.warnings)}</div>'
         )
     if chosen is not None:
-        parts += [*_settings(chosen), *map(_text, comparison._verdict())]
+        parts += [*_settings(chosen), *map(_text, verdict(chosen, comparison.doubtful))]
     parts += ["<h2>Model</h2>", _model(plant)]
     parts.append(_figure("Step responses", n, m, lambda axes: plots.step_grid(plant, axes)))
     if fit is not None:

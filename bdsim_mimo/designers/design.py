@@ -4,20 +4,37 @@ from __future__ import annotations
 
 import functools
 import html
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, ParamSpec, TypeVar
+from typing import TYPE_CHECKING, Literal, ParamSpec, TypeAlias, TypeVar, overload
 
 import numpy as np
 
 from ..analysis.pairing import describe
 from ..analysis.robustness import Robustness, robustness
+from ..common.arrays import Array
 from ..common.errors import Unsuitable
 from ..common.tables import cell_text, text_table
 from ..models.controller import Controller
+from ..models.gain_matrices import Pairing
 from ..models.system import System
-from .settings import Settings, settings_table
+from .settings import Settings, Span, settings_table
 
+TuningValue: TypeAlias = "float | str | Sequence[TuningValue]"
+_NumericKey: TypeAlias = Literal[
+    "F",
+    "alpha",
+    "delta",
+    "epsilon",
+    "Ku",
+    "Pu",
+    "tau_c",
+    "gain_margin",
+    "phase_margin",
+    "ms",
+    "mt",
+    "noise_gain",
+]
 _P = ParamSpec("_P")
 _R = TypeVar("_R")
 
@@ -42,10 +59,22 @@ class Design:
     plant: System
     controller: Controller
     method: str = "given"
-    pairing: tuple[int, ...] | None = None
-    tuning: Mapping[str, Any] = field(default_factory=dict)
+    pairing: Pairing | None = None
+    tuning: _Tuning = field(default_factory=lambda: _Tuning({}))
     notes: tuple[str, ...] = ()
     robustness: Robustness = field(init=False, compare=False)
+
+    if TYPE_CHECKING:  # `tuning` is given as any mapping
+
+        def __init__(
+            self,
+            plant: System,
+            controller: Controller,
+            method: str = "given",
+            pairing: Pairing | None = None,
+            tuning: Mapping[str, TuningValue | Array] = ...,
+            notes: tuple[str, ...] = (),
+        ) -> None: ...
 
     def __post_init__(self) -> None:
         found = robustness(self.plant, self.controller)
@@ -58,11 +87,11 @@ class Design:
         self.__dict__.update(
             robustness=found,
             controller=self.controller.replace(time_unit=unit),
-            tuning=_Tuning({key: _plain(value) for key, value in self.tuning.items()}),
+            tuning=_Tuning(self.tuning),
             notes=tuple(dict.fromkeys(self.notes)),
         )
 
-    def settings(self, form: str = "standard", *, span: Any = None) -> Settings:
+    def settings(self, form: str = "standard", *, span: Span | None = None) -> Settings:
         """The settings as a table, in the form that a control system takes.
 
         - `"standard"`: `Kc (1 + 1/(Ti s) + Td s/(Tf s + 1))`.
@@ -72,22 +101,12 @@ class Design:
         """
         return settings_table(self.plant, self.controller, form, span)
 
-    def _summary(self) -> tuple[str, list[str]]:
-        tuning = ", ".join(f"{key} = {_shown(value)}" for key, value in self.tuning.items())
-        heading = f"{self.method}: {self.controller.structure}" + (f", {tuning}" if tuning else "")
-        lines = [f"Stable with the exact delays: {self.robustness}"]
-        if self.pairing is not None and len(self.pairing) > 1:
-            lines.insert(0, f"Pairing {self.pairing}: {describe(self.plant, self.pairing)}")
-        if self.controller.decoupler is not None:
-            lines.append(f"These loops drive a decoupler ({self.controller.decoupler})")
-        return heading, lines + [f"Note: {note}" for note in self.notes]
-
     def __repr__(self) -> str:
-        heading, lines = self._summary()
+        heading, lines = summary(self)
         return "\n".join([heading, text_table(self.settings().rows, "  "), *lines])
 
     def _repr_html_(self) -> str:
-        heading, lines = self._summary()
+        heading, lines = summary(self)
         body = "<br>".join(map(html.escape, lines))
         return f"<p><b>{html.escape(heading)}</b></p>{self.settings()._repr_html_()}<p>{body}</p>"
 
@@ -95,16 +114,20 @@ class Design:
         return hash((self.method, self.pairing))
 
 
-class _Tuning(Mapping[str, Any]):
-    """A read-only mapping that can be pickled."""
+class _Tuning(Mapping[str, TuningValue]):
+    """A read-only mapping of plain values, which can be pickled."""
 
-    def __init__(self, values: dict[str, Any]) -> None:
-        self._values = values
+    def __init__(self, values: Mapping[str, TuningValue | Array]) -> None:
+        self._values = {key: _plain(value) for key, value in values.items()}
 
-    def __getitem__(self, key: str) -> Any:
+    @overload
+    def __getitem__(self, key: _NumericKey) -> float: ...
+    @overload
+    def __getitem__(self, key: str) -> TuningValue: ...
+    def __getitem__(self, key: str) -> TuningValue:
         return self._values[key]
 
-    def __iter__(self) -> Any:
+    def __iter__(self) -> Iterator[str]:
         return iter(self._values)
 
     def __len__(self) -> int:
@@ -114,13 +137,25 @@ class _Tuning(Mapping[str, Any]):
         return repr(self._values)
 
 
-def _plain(value: Any) -> Any:
-    if isinstance(value, np.ndarray | np.generic):
-        value = value.tolist()
-    return tuple(map(_plain, value)) if isinstance(value, list | tuple) else value
+def _plain(value: TuningValue | Array) -> TuningValue:
+    listed: TuningValue = value.tolist() if isinstance(value, np.ndarray | np.generic) else value
+    return tuple(map(_plain, listed)) if isinstance(listed, list | tuple) else listed
 
 
-def _shown(value: Any) -> str:
+def summary(design: Design) -> tuple[str, list[str]]:
+    """A heading, and the lines that go under the table of settings."""
+    K = design.controller
+    tuning = [f"{key} = {_shown(value)}" for key, value in design.tuning.items()]
+    heading = ", ".join([f"{design.method}: {K.structure}", *tuning])
+    lines = [f"Stable with the exact delays: {design.robustness}"]
+    if design.pairing is not None and len(design.pairing) > 1:
+        lines.insert(0, f"Pairing {design.pairing}: {describe(design.plant, design.pairing)}")
+    if K.decoupler is not None:
+        lines.append(f"These loops drive a decoupler ({K.decoupler})")
+    return heading, lines + [f"Note: {note}" for note in design.notes]
+
+
+def _shown(value: TuningValue) -> str:
     if isinstance(value, Iterable) and not isinstance(value, str):
         return "(" + ", ".join(map(_shown, value)) + ")"
     return cell_text(value)

@@ -2,22 +2,28 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..common.checks import one_of, real_vector
-from ..common.tables import csv_table, html_table, text_table
+from ..common.labels import with_unit
+from ..common.tables import Cell, csv_table, html_table, text_table
 from ..models.controller import Controller
 from ..models.system import System
+
+Span: TypeAlias = Sequence[ArrayLike]
+"""The pair (output ranges, input ranges), each one number or one per signal."""
 
 
 @dataclass(frozen=True, repr=False)
 class Settings:
     """A table with one row per non-zero controller element; the first of `rows` is the header."""
 
-    rows: tuple[tuple[Any, ...], ...]
+    rows: tuple[tuple[Cell, ...], ...]
 
     def to_csv(self) -> str:
         """The table as CSV text, at full precision."""
@@ -30,7 +36,7 @@ class Settings:
         return html_table(self.rows)
 
 
-def settings_table(plant: System, K: Controller, form: str, span: Any) -> Settings:
+def settings_table(plant: System, K: Controller, form: str, span: Span | None) -> Settings:
     one_of("form", form, ("standard", "parallel", "band"))
     if span is not None and (form != "band" or len(span) != 2):
         raise ValueError("span is the pair (output ranges, input ranges), for form='band'")
@@ -39,26 +45,29 @@ def settings_table(plant: System, K: Controller, form: str, span: Any) -> Settin
     )
     if min(outputs.min(), inputs.min()) <= 0:
         raise ValueError("every range in span must be positive")
-    unit = f" ({plant.time_unit})" if plant.time_unit else ""
-    rows = []
-    for i, j in np.argwhere(((K.kp != 0) | (K.ki != 0) | (K.kd != 0)).T):
+    Ti, Td, Tf = (with_unit(name, plant.time_unit) for name in ("Ti", "Td", "Tf"))
+
+    def row(i: int, j: int) -> dict[str, Cell]:
         kp, ki, kd = (float(gain[j, i]) for gain in (K.kp, K.ki, K.kd))
         target = plant.inputs[j] + (" (via decoupler)" if K.decoupler is not None else "")
-        row: dict[str, Any] = {"measurement": plant.outputs[i], "input": target}
+        cells: dict[str, Cell] = {"measurement": plant.outputs[i], "input": target}
         if form == "parallel":
-            row |= {"Kp": kp, "Ki": ki, "Kd": kd if K.kd.any() else None}
+            cells |= {"Kp": kp, "Ki": ki, "Kd": kd if K.kd.any() else None}
         elif not kp:  # the other forms cannot express it
-            row |= {"Ki": ki or None, "Kd": kd or None}
+            cells |= {"Ki": ki or None, "Kd": kd or None}
         else:
             if form == "standard":
-                row["Kc"] = kp
+                cells["Kc"] = kp
             else:
-                row["PB (%)"] = float(100 * inputs[j] / (abs(kp) * outputs[i]))
-                row["action"] = "reverse" if kp > 0 else "direct"
-            row |= {f"Ti{unit}": kp / ki if ki else None, f"Td{unit}": kd / kp if kd else None}
-        row[f"Tf{unit}"] = float(K.tf[i]) if kd else None
-        row["b"] = float(K.b[i]) if (K.b != 1).any() else None
-        row["c"] = float(K.c[i]) if (K.c != 1).any() and kd else None
-        rows.append(row)
-    header = dict.fromkeys(key for row in rows for key, value in row.items() if value is not None)
-    return Settings((tuple(header), *(tuple(row.get(key) for key in header) for row in rows)))
+                cells["PB (%)"] = float(100 * inputs[j] / (abs(kp) * outputs[i]))
+                cells["action"] = "reverse" if kp > 0 else "direct"
+            cells |= {Ti: kp / ki if ki else None, Td: kd / kp if kd else None}
+        cells[Tf] = float(K.tf[i]) if kd else None
+        cells["b"] = float(K.b[i]) if (K.b != 1).any() else None
+        cells["c"] = float(K.c[i]) if (K.c != 1).any() and kd else None
+        return cells
+
+    used = (K.kp != 0) | (K.ki != 0) | (K.kd != 0)
+    rows = [row(i, j) for i, j in np.argwhere(used.T)]
+    header = dict.fromkeys(key for cells in rows for key in cells if cells[key] is not None)
+    return Settings((tuple(header), *(tuple(map(cells.get, header)) for cells in rows)))

@@ -57,9 +57,9 @@ def draw_singular_values(loops: Loops, given: Axes | None) -> Axes:
     ax, alone = one_axes(given), len(loops) == 1
     lines, names = [], []
     for k, (name, loop) in enumerate(zip(_names(loops), loops.values())):
-        sides = ("S", loop.sensitivity, "-"), ("T", loop.complementary, "--")
-        for side, (letter, values, dashes) in enumerate(sides):
-            colour = side if alone else k
+        sides = ("S", loop.sensitivity), ("T", loop.complementary)
+        for side, (letter, values) in enumerate(sides):
+            colour, dashes = side if alone else k, pen(side)["linestyle"]
             lines += ax.loglog(loop.omega, values[:, 0], **pen(colour, dashes))
             names.append(letter if alone and not loop.unstable else f"{letter}, {name}")
             if alone and values.shape[1] > 1:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, TypeAlias, TypedDict
+from typing import TYPE_CHECKING, Any, TypeAlias, TypedDict
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,8 +14,8 @@ if TYPE_CHECKING:  # matplotlib is slow to load, so that waits for the first plo
     from matplotlib.legend import Legend
     from matplotlib.typing import LineStyleType
 
-AxesGrid: TypeAlias = NDArray[np.object_]
-"""An array of axes, as `pyplot.subplots` gives."""
+AxesGrid: TypeAlias = NDArray[Any]
+"""An array of axes, as `pyplot.subplots` gives. NumPy has no way to name their type."""
 AxesLike: TypeAlias = "Axes | AxesGrid | Sequence[Axes] | Sequence[Sequence[Axes]]"
 
 
@@ -70,9 +70,9 @@ def legend(ax: Axes, lines: Sequence[Artist], names: Sequence[str], below: bool 
     """`below` puts it under the figure, clear of the curves, if the layout can make room."""
     blank = ["-"] * len(lines)
     if below and ax.figure.get_constrained_layout():
-        place, columns = "outside lower center", min(len(lines), 4)
+        columns = min(len(lines), 4)
         box = ax.figure.legend(
-            lines, blank, fontsize="small", loc=place, ncols=columns, frameon=False
+            lines, blank, fontsize="small", loc="outside lower center", ncols=columns, frameon=False
         )
     else:
         box = ax.legend(lines, blank, fontsize="small", framealpha=0.85)

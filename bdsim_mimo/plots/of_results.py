@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, TypeAlias, TypeVar
 from ..analysis.mismatch import Mismatch
 from ..analysis.robustness import Robustness, curves_of
 from ..analysis.simulation import Response, trace_of
-from ..designers.compare import ComparisonRow, point_of
+from ..designers.compare import ComparisonRow
+from ..designers.compare.table import point_of
 from ..designers.design import Design
 from ..drawing.against_frequency import (
     LoopCurves,
