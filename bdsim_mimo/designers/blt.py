@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Sequence
 from functools import cache
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
 from scipy.optimize import brentq
@@ -13,6 +12,7 @@ from scipy.optimize import brentq
 from ..analysis.loop import Loop
 from ..analysis.sensitivity import closed_modulus, decibels
 from ..common.checks import one_of, positive_number
+from ..models.arguments import PlantLike
 from ..models.controller import Controller
 from ..models.transfer import TransferMatrix
 from .centralized import imc_reciprocals, inverted_imc
@@ -25,7 +25,7 @@ _FACTORS = (1.5 ** np.arange(14, -12, -1)).tolist()  # 292 down to 0.012
 
 @designer
 def blt(
-    G: Any,
+    G: PlantLike,
     rule: str = "zn",
     alpha: float = 1.0,
     *,
@@ -65,7 +65,7 @@ def blt(
 
 @designer
 def blt_centralized(
-    G: Any, alpha: float = 1.0, *, F: float | None = None, target: float | None = None
+    G: PlantLike, alpha: float = 1.0, *, F: float | None = None, target: float | None = None
 ) -> Design:
     """Full-matrix PI: `bm.tanttu_lieslehto`, detuned as in `bm.blt` (Besta and Chidambaram, 2015).
 

@@ -2,14 +2,12 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 
 from ..analysis.requirements import require_enough_inputs, require_stable
 from ..common.checks import positive_number
 from ..models import maclaurin
-from ..models.arguments import as_matrix
+from ..models.arguments import PlantLike, as_matrix
 from ..models.controller import Controller
 from ..models.gain_matrices import inverse, invertible
 from ..models.system import element_name
@@ -20,7 +18,7 @@ from .reduction import low_order
 
 
 @designer
-def tanttu_lieslehto(G: Any, alpha: float = 1.0) -> Design:
+def tanttu_lieslehto(G: PlantLike, alpha: float = 1.0) -> Design:
     """Full-matrix PI from an IMC-PI for every element, as given by Besta and Chidambaram (2015).
 
     With `kc = tau / (K (alpha tau + theta))` and `ki = kc / tau` per element, `Kp = inv(1 / kc)`
@@ -42,7 +40,11 @@ def tanttu_lieslehto(G: Any, alpha: float = 1.0) -> Design:
 
 @designer
 def davison(
-    G: Any, delta: float | None = None, epsilon: float | None = None, *, gamma: float | None = None
+    G: PlantLike,
+    delta: float | None = None,
+    epsilon: float | None = None,
+    *,
+    gamma: float | None = None,
 ) -> Design:
     """Davison's full-matrix PI: `Kp = delta inv(G(0))` and `Ki = epsilon inv(G(0))`.
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from itertools import islice
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,12 +15,14 @@ from ..analysis.requirements import checked_pairing
 from ..analysis.stability import is_stable
 from ..common.arrays import Array, Mask
 from ..common.checks import one_of
+from ..common.labels import Labels
 from ..models import maclaurin
 from ..models.algebra import feedback, hstack
+from ..models.arguments import PlantLike
 from ..models.controller import Controller
-from ..models.delay_system import DelaySystem
+from ..models.delay_system import DelaySystem, labelled
 from ..models.elements import Element
-from ..models.gain_matrices import ZERO_RELATIVE_GAIN, assignments, inverse, invertible
+from ..models.gain_matrices import ZERO_RELATIVE_GAIN, Pairing, assignments, inverse, invertible
 from ..models.immutable import Arguments
 from ..models.system import element_name
 from ..models.transfer import TransferMatrix
@@ -39,14 +41,15 @@ class Decoupler(DelaySystem):
     """
 
     kind: str
-    pairing: tuple[int, ...] | None
+    pairing: Pairing | None
     notes: tuple[str, ...]
+    _system: DelaySystem
 
     def __init__(
         self,
         system: DelaySystem,
         kind: str,
-        pairing: tuple[int, ...] | None,
+        pairing: Pairing | None,
         notes: Sequence[str],
     ) -> None:
         self._set(**vars(system))
@@ -54,7 +57,7 @@ class Decoupler(DelaySystem):
 
     def _arguments(self) -> Arguments:
         names = "kind", "pairing", "notes"
-        return {"system": vars(self)["_system"]} | {name: getattr(self, name) for name in names}
+        return {"system": self._system} | {name: getattr(self, name) for name in names}
 
     def __repr__(self) -> str:
         return "\n".join([f"{self.kind} {super().__repr__()}", *self.notes])
@@ -66,7 +69,9 @@ class _Built(NamedTuple):
 
 
 @designer
-def decoupler(G: Any, kind: str = "static", *, pairing: Sequence[int] | None = None) -> Decoupler:
+def decoupler(
+    G: PlantLike, kind: str = "static", *, pairing: Sequence[int] | None = None
+) -> Decoupler:
     """A system D that makes `G * D` diagonal; its input i moves output i alone.
 
     - `"static"`: `inv(G(0))`, which decouples the steady state only.
@@ -87,7 +92,7 @@ def decoupler(G: Any, kind: str = "static", *, pairing: Sequence[int] | None = N
 
 @designer
 def decoupled(
-    G: Any,
+    G: PlantLike,
     kind: str = "static",
     *,
     lam: ArrayLike | None = None,
@@ -152,7 +157,7 @@ def _build(plant: TransferMatrix, kind: str, pairing: Sequence[int] | None) -> _
     raise DesignError(f"no {kind} decoupler can be built: {'; '.join(refusals[:2])}. Try {others}")
 
 
-def _candidates(plant: TransferMatrix) -> Iterator[tuple[int, ...]]:
+def _candidates(plant: TransferMatrix) -> Iterator[Pairing]:
     """The workable pairings, then the one of least total delay, which alone may be causal."""
     quickest = assignments(
         np.where(np.abs(steady_rga(plant)) > ZERO_RELATIVE_GAIN, plant.delays, np.inf)
@@ -160,7 +165,7 @@ def _candidates(plant: TransferMatrix) -> Iterator[tuple[int, ...]]:
     return iter(dict.fromkeys([*islice(workable(plant), 6), *islice(quickest, 1)]))
 
 
-def _dynamic(plant: TransferMatrix, kind: str, pairing: tuple[int, ...]) -> _Built:
+def _dynamic(plant: TransferMatrix, kind: str, pairing: Pairing) -> _Built:
     n = len(pairing)
     paired, relative_gains = plant[:, list(pairing)], steady_rga(plant)
     for i, j in enumerate(pairing):
@@ -204,17 +209,9 @@ def _dynamic(plant: TransferMatrix, kind: str, pairing: tuple[int, ...]) -> _Bui
             for k in range(n)
         ]
         series.append(back @ np.moveaxis(np.array(delayed), -1, 0))
-    whole = hstack(systems).realize()
-    labelled = DelaySystem(
-        whole.A,
-        whole.B,
-        whole.C,
-        whole.D,
-        whole.delays,
-        outputs=plant.inputs,
-        time_unit=plant.time_unit,
-    )
-    return _Built(Decoupler(labelled, kind, pairing, notes), np.concatenate(series, axis=2))
+    labels: Labels = {"outputs": plant.inputs, "time_unit": plant.time_unit}
+    whole = labelled(hstack(systems).core.realization, labels)
+    return _Built(Decoupler(whole, kind, pairing, notes), np.concatenate(series, axis=2))
 
 
 def _stage(

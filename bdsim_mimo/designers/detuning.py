@@ -3,15 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..analysis.interaction import rhp_zeros
-from ..common.arrays import Array
+from ..common.arrays import Array, ComplexArray
 from ..common.checks import one_of
 from ..models import maclaurin
+from ..models.arguments import PlantLike
 from ..models.controller import Controller
 from ..models.gain_matrices import inverse
 from ..models.transfer import TransferMatrix
@@ -23,7 +23,7 @@ from .single_loop import desired_response, gains_for, imc_gains, natural_lambdas
 
 @designer
 def dynamic_detuning(
-    G: Any,
+    G: PlantLike,
     lam: ArrayLike | None = None,
     *,
     gamma: float | None = None,
@@ -84,7 +84,7 @@ def dynamic_detuning(
 
 def _diagonal(
     plant: TransferMatrix, front: Array, i: int, notes: list[str]
-) -> tuple[float, Array, int]:
+) -> tuple[float, ComplexArray, int]:
     """The delay, zeros and relative degree of diagonal element i of `plant * front`."""
     terms = [g for g, weight in zip(plant.core.rows[i], front[:, i]) if weight and g.gain]
     zeros = terms[0].zeros if len(terms) == 1 else rhp_zeros(plant[[i], :] * front[:, [i]])
@@ -96,7 +96,7 @@ def _diagonal(
 
 @designer
 def lee(
-    G: Any,
+    G: PlantLike,
     lam: ArrayLike | None = None,
     *,
     gamma: float | None = None,

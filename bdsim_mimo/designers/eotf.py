@@ -4,15 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..common.arrays import Array
+from ..common.arrays import Array, ComplexArray
 from ..common.checks import one_of
 from ..models import maclaurin
+from ..models.arguments import PlantLike
 from ..models.controller import Controller
+from ..models.gain_matrices import Pairing
 from ..models.transfer import TransferFunction, TransferMatrix, transfer_function
 from .design import Design, designer
 from .multiloop import choose_lambda, choose_pairing, multiloop, stable_square
@@ -35,7 +36,7 @@ class EffectiveLoop:
     reduced: TransferFunction
     notes: tuple[str, ...]
 
-    def __call__(self, s: ArrayLike) -> Array:
+    def __call__(self, s: ArrayLike) -> ComplexArray:
         return 1 / np.linalg.inv(self.plant(s))[..., self.input, self.output]
 
     def __repr__(self) -> str:
@@ -45,7 +46,7 @@ class EffectiveLoop:
 
 @designer
 def effective_loops(
-    G: Any, order: int = 1, *, pairing: Sequence[int] | None = None
+    G: PlantLike, order: int = 1, *, pairing: Sequence[int] | None = None
 ) -> list[EffectiveLoop]:
     """Each output's effective open-loop transfer function (EOTF), exact and reduced.
 
@@ -61,7 +62,10 @@ def effective_loops(
     """
     plant = stable_square(G)
     one_of("order", order, (1, 2))
-    chosen = choose_pairing(plant, pairing, [])
+    return _effective_loops(plant, order, choose_pairing(plant, pairing, []))
+
+
+def _effective_loops(plant: TransferMatrix, order: int, chosen: Pairing) -> list[EffectiveLoop]:
     inverse = maclaurin.inverse(maclaurin.of_matrix(plant))
     loops = []
     for i, j in enumerate(chosen):
@@ -77,7 +81,7 @@ def effective_loops(
 
 @designer
 def eotf(
-    G: Any,
+    G: PlantLike,
     lam: ArrayLike | None = None,
     *,
     gamma: float | None = None,
@@ -100,7 +104,7 @@ def eotf(
     one_of("form", form, ("pi", "pid"))
     notes: list[str] = []
     chosen = choose_pairing(plant, pairing, notes)
-    loops = effective_loops(plant, order, pairing=chosen)
+    loops = _effective_loops(plant, one_of("order", order, (1, 2)), chosen)
     notes += [note for loop in loops for note in loop.notes]
 
     def build(lams: Array, remarks: list[str]) -> Controller:

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
 from ..analysis.interaction import relative_frequencies, steady_rga
 from ..analysis.single_elements import lag_frequency
 from ..common.arrays import Array
+from ..models.arguments import PlantLike
 from ..models.controller import Controller
 from ..models.system import element_name
 from ..models.transfer import TransferMatrix
@@ -21,7 +21,7 @@ from .single_loop import checked_margin, margin_gains
 
 @designer
 def effective_tf(
-    G: Any,
+    G: PlantLike,
     gain_margin: float = 3.0,
     *,
     frequency: str = "ultimate",
@@ -59,7 +59,7 @@ def effective_tf(
 
 
 @designer
-def equivalent_tf(G: Any, gain_margin: float = 3.0, *, frequency: str = "ultimate") -> Design:
+def equivalent_tf(G: PlantLike, gain_margin: float = 3.0, *, frequency: str = "ultimate") -> Design:
     """Full-matrix PI or PID on equivalent elements (Xiong, Cai and He, 2007).
 
     Controller entry (j, i) is `bm.gain_phase_margin` for element (i, j) with gain `K / lambda`

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.optimize import brentq
 
 from ..analysis.interaction import steady_rga
@@ -13,12 +14,12 @@ from ..analysis.loop import Loop
 from ..analysis.pairing import NO_PAIRING, workable
 from ..analysis.requirements import checked_pairing, require_stable, square
 from ..analysis.sensitivity import peak_t, sensitivity
-from ..common.arrays import Array
+from ..common.arrays import Array, ComplexArray
 from ..common.batches import spectral_radius
 from ..common.checks import positive_number, real_vector
-from ..models.arguments import as_matrix, as_plant
+from ..models.arguments import PlantLike, as_matrix, as_plant
 from ..models.controller import FILTER_RATIO, Controller
-from ..models.gain_matrices import ZERO_RELATIVE_GAIN
+from ..models.gain_matrices import ZERO_RELATIVE_GAIN, Pairing
 from ..models.system import System
 from ..models.transfer import TransferMatrix
 from .design import DesignError
@@ -33,7 +34,7 @@ class Gains(NamedTuple):
     shortest_filter: float = 0.0
 
 
-def stable_square(G: Any, integrating: bool = False) -> TransferMatrix:
+def stable_square(G: PlantLike, integrating: bool = False) -> TransferMatrix:
     plant = as_matrix(square(as_plant(G), "this method"))
     require_stable(plant, "this method (try bm.optimize)", integrating)
     return plant
@@ -41,7 +42,7 @@ def stable_square(G: Any, integrating: bool = False) -> TransferMatrix:
 
 def choose_pairing(
     plant: System, pairing: Sequence[int] | None, notes: list[str], erga: Array | None = None
-) -> tuple[int, ...]:
+) -> Pairing:
     if pairing is None:
         best = next(workable(plant, erga), None)
         if best is None:
@@ -64,22 +65,24 @@ def choose_pairing(
     return chosen
 
 
-def multiloop(gains: Sequence[Gains], pairing: Sequence[int], **options: Any) -> Controller:
-    return behind(np.eye(len(pairing))[:, list(pairing)], gains, **options)
+def multiloop(
+    gains: Sequence[Gains], pairing: Sequence[int], decoupler: System | None = None
+) -> Controller:
+    return behind(np.eye(len(pairing))[:, list(pairing)], gains, decoupler)
 
 
-def behind(matrix: Array, gains: Sequence[Gains], **options: Any) -> Controller:
+def behind(matrix: Array, gains: Sequence[Gains], decoupler: System | None = None) -> Controller:
     """Single loops whose outputs reach the plant through a constant matrix."""
-    kp, ki, kd = (matrix * column + 0.0 for column in np.transpose(gains)[:3])
+    kp, ki, kd = (matrix * column + 0.0 for column in np.transpose(gains)[:3])  # no -0.0
     tf = [max(g.kd / g.kp / FILTER_RATIO, g.shortest_filter) if g.kd else 0.0 for g in gains]
-    return Controller(kp, ki, kd, tf, **options)
+    return Controller(kp, ki, kd, tf, decoupler=decoupler)
 
 
 def choose_lambda(
     plant: System,
     build: Callable[[Array], Controller],
     natural: Array,
-    lam: Any,
+    lam: ArrayLike | None,
     gamma: float | None,
     notes: list[str],
 ) -> Array:
@@ -147,6 +150,6 @@ def slowest_needed(
     return found
 
 
-def _unitless_sensitivity(L: Array) -> Array:
+def _unitless_sensitivity(L: ComplexArray) -> Array:
     # The Perron root of |S| is its smallest row-sum norm over all scalings of the outputs.
     return spectral_radius(np.abs(sensitivity(L)))

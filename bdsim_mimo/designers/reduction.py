@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import least_squares
@@ -11,7 +11,7 @@ from ..analysis.requirements import require_stable
 from ..analysis.single_elements import lag_frequency
 from ..common.arrays import Array
 from ..common.checks import one_of
-from ..models.arguments import as_matrix
+from ..models.arguments import PlantLike, as_matrix
 from ..models.elements import Element
 from ..models.system import element_name, labels_of
 from ..models.transfer import TransferFunction, TransferMatrix
@@ -36,7 +36,7 @@ class LowOrder(NamedTuple):
 
 
 @designer
-def reduce_order(G: Any, order: int = 1) -> Any:
+def reduce_order(G: PlantLike, order: int = 1) -> TransferMatrix:
     """Each stable element as first (`order=1`) or second order plus dead time.
 
     Real lags and right-half-plane zeros follow Skogestad's half rule: half of the largest lag

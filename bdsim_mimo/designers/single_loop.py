@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 
 from ..analysis.single_elements import lag_frequency
-from ..common.arrays import Array
+from ..common.arrays import Array, ComplexArray
 from ..common.checks import one_of, positive_number
 from ..models import maclaurin
+from ..models.arguments import PlantLike
 from ..models.elements import Element
 from ..models.system import element_name
 from ..models.transfer import TransferFunction, TransferMatrix
@@ -23,7 +22,7 @@ _TYREUS_LUYBEN = {"pi": (1 / 3.2, 2.2, 0), "pid": (1 / 2.2, 2.2, 1 / 6.3)}
 
 
 @designer
-def ziegler_nichols(g: Any, form: str = "pi") -> Design:
+def ziegler_nichols(g: PlantLike, form: str = "pi") -> Design:
     """Ziegler and Nichols' rule from the ultimate gain Ku and period Pu.
 
     `"p"`: Kc = Ku/2. `"pi"`: Ku/2.2, Ti = Pu/1.2. `"pid"`: 0.6 Ku, Pu/2, Td = Pu/8. The result is
@@ -38,7 +37,7 @@ def ziegler_nichols(g: Any, form: str = "pi") -> Design:
 
 
 @designer
-def tyreus_luyben(g: Any, form: str = "pi") -> Design:
+def tyreus_luyben(g: PlantLike, form: str = "pi") -> Design:
     """Tyreus and Luyben's calmer rule from the ultimate gain Ku and period Pu.
 
     `"pi"`: Kc = Ku/3.2, Ti = 2.2 Pu. `"pid"`: Ku/2.2, 2.2 Pu, Td = Pu/6.3. It is slow on an
@@ -51,7 +50,7 @@ def tyreus_luyben(g: Any, form: str = "pi") -> Design:
 
 
 @designer
-def imc(g: Any, lam: float | None = None, form: str = "pid") -> Design:
+def imc(g: PlantLike, lam: float | None = None, form: str = "pid") -> Design:
     """IMC-PID or PI: the first Maclaurin terms of the ideal IMC controller (Vu and Lee, 2010).
 
     For first order with dead time, and `x = theta^2 / (2 (lam + theta))`: `Ti = tau + x`,
@@ -71,7 +70,7 @@ def imc(g: Any, lam: float | None = None, form: str = "pid") -> Design:
 
 
 @designer
-def simc(g: Any, tau_c: float | None = None, form: str = "pi") -> Design:
+def simc(g: PlantLike, tau_c: float | None = None, form: str = "pi") -> Design:
     """Skogestad's rule: `Kc = tau / (K (tau_c + theta))`, `Ti = min(tau, 4 (tau_c + theta))`.
 
     `"pid"` cancels a second lag; its series settings are converted to the parallel form. An
@@ -107,7 +106,7 @@ def simc(g: Any, tau_c: float | None = None, form: str = "pi") -> Design:
 
 @designer
 def gain_phase_margin(
-    g: Any, gain_margin: float | None = None, *, phase_margin: float | None = None
+    g: PlantLike, gain_margin: float | None = None, *, phase_margin: float | None = None
 ) -> Design:
     """Cancel the lags, and set the gain for a margin Am (3 by default), as Xiong and Cai do.
 
@@ -164,7 +163,7 @@ def margin_gains(model: LowOrder, gain_margin: float, name: str) -> Gains:
     return Gains(model.a1 * ki, ki, model.a2 * ki)
 
 
-def desired_response(delay: float, zeros: Array, degree: int, lam: float) -> Array:
+def desired_response(delay: float, zeros: ComplexArray, degree: int, lam: float) -> Array:
     """The series of the delay, an all-pass for each right-half-plane zero, and the IMC filter."""
     right = np.atleast_1d(np.poly(1 / zeros[zeros.real > 0]).real)  # prod(1 - s/z), lowest first
     mirror = maclaurin.padded(right * (-1.0) ** np.arange(len(right)))
@@ -197,7 +196,7 @@ def imc_gains(g: Element, lam: float, form: str, name: str, notes: list[str]) ->
     return gains_for(closed, maclaurin.of_element(g), lam, form, name, notes)
 
 
-def _one_element(g: Any, integrating: bool = False) -> TransferMatrix:
+def _one_element(g: PlantLike, integrating: bool = False) -> TransferMatrix:
     plant = stable_square(g, integrating)
     if plant.shape != (1, 1):
         raise DesignError("this rule tunes one element, such as G[0, 0]; for a matrix, try bm.blt")
@@ -214,7 +213,7 @@ def _time_constant(name: str, given: float | None, plant: TransferMatrix) -> flo
     raise DesignError(f"the element has no lag or delay to set a pace from: give {name}")
 
 
-def _from_ultimate(g: Any, ratios: tuple[float, float, float], method: str) -> Design:
+def _from_ultimate(g: PlantLike, ratios: tuple[float, float, float], method: str) -> Design:
     plant = _one_element(g, integrating=True)
     ku, pu = ultimate(plant, 0, 0)
     controller = multiloop([ultimate_gains(ku, pu, ratios)], [0])

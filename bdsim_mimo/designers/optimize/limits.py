@@ -9,7 +9,7 @@ import numpy as np
 
 from ...analysis.loop import Loop
 from ...analysis.sensitivity import peak_s, peak_t, sensitivity
-from ...common.arrays import Array
+from ...common.arrays import Array, ComplexArray
 from ...common.batches import largest_singular_value, matrix_product
 from ...models.controller import Controller
 from ...models.system import System
@@ -52,7 +52,7 @@ def check(plants: Sequence[System], gains: Array, tf: Array, noise: bool) -> Che
 
 
 def _noise_peak(loop: Loop, omega: Array) -> tuple[float, Array]:
-    def response(s: Array) -> Array:
+    def response(s: ComplexArray) -> ComplexArray:
         plant, controller = (factor.evaluate(s) for factor in loop.factors)
         return controller @ sensitivity(plant @ controller)
 
@@ -71,7 +71,7 @@ class GridLimits:
         self.splits = np.cumsum([len(grid) for grid in grids])[:-1]
         self.reference = np.linalg.det(self._closed(start.gains)[1])
 
-    def _closed(self, gains: Array) -> tuple[Array, Array]:
+    def _closed(self, gains: Array) -> tuple[ComplexArray, ComplexArray]:
         K = (self.terms * gains).sum(axis=1)
         return K, sensitivity(matrix_product([self.plant, K]))
 

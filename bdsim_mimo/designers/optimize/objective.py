@@ -10,7 +10,7 @@ from __future__ import annotations
 import numpy as np
 
 from ...analysis.sensitivity import sensitivity
-from ...common.arrays import Array
+from ...common.arrays import Array, ComplexArray
 from ...common.batches import matrix_product
 from ...models.system import System
 
@@ -19,7 +19,7 @@ _GROWTH = 8
 _DAMPING = 4.0  # decay over one window, which suppresses wrap-around
 
 
-def term_responses(s: Array, tf: Array) -> Array:
+def term_responses(s: ComplexArray, tf: Array) -> ComplexArray:
     """What kp, ki and kd multiply, indexed [frequency, term, 1, error]."""
     s = s[:, None] + 0 * tf
     return np.stack([np.ones_like(s), 1 / s, s / (tf * s + 1)], axis=1)[:, :, None, :]

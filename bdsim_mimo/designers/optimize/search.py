@@ -5,13 +5,12 @@ from __future__ import annotations
 import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from scipy.optimize import minimize
 
 from ...analysis.loop import Loop
-from ...common.arrays import Array
+from ...common.arrays import Array, Mask
 from ...models.controller import Controller
 from ...models.system import System
 from .limits import Checked, GridLimits, check
@@ -31,7 +30,7 @@ class Search:
     horizon: float
     units: Array
     """A natural size of each controller entry, from the plant's gains."""
-    report: Callable[[], Any]
+    report: Callable[[], bool | None]
 
     @property
     def noise(self) -> bool:
@@ -54,7 +53,7 @@ class Search:
     def cost(self, point: Checked) -> float:
         return self.objective(point)(point.gains)[0]
 
-    def run(self, start: Checked, free: Array) -> tuple[Checked, bool]:
+    def run(self, start: Checked, free: Mask) -> tuple[Checked, bool]:
         """The best point found, within the limits if any was, and whether the search settled."""
         best = point = start
         radius, failures = 2.0, 0
@@ -86,15 +85,20 @@ class Search:
                 return best, True
         return best, False
 
+    def _scale(self, point: Checked, free: Mask) -> Array:
+        """A unit for each free gain: its own size, or a share of its term's if it is small."""
+        relative = point.gains / self.units
+        kp, ki, kd = np.sqrt((relative**2).sum(axis=(1, 2)) / free[0].sum())
+        kp = max(kp, 0.3 * ki / point.crossover)
+        kd = max(kd, 0.5 * kp / point.crossover)
+        typical = np.array([kp, ki, kd])[:, None, None]
+        return np.maximum(np.abs(point.gains), 0.2 * typical * self.units)[free]
+
     def _round(
-        self, point: Checked, free: Array, radius: float, seeking: bool
+        self, point: Checked, free: Mask, radius: float, seeking: bool
     ) -> tuple[Array, bool]:
         """Minimise the IAE near `point`; or, when `seeking`, the excess over the limits."""
-        relative = point.gains / self.units
-        typical = np.sqrt((relative**2).sum(axis=(1, 2)) / free[0].sum())
-        typical[0] = max(typical[0], 0.3 * typical[1] / point.crossover)
-        typical[2] = max(typical[2], 0.5 * typical[0] / point.crossover)
-        scale = np.maximum(np.abs(point.gains), 0.2 * typical[:, None, None] * self.units)[free]
+        scale = self._scale(point, free)
         grid, iae = GridLimits(self.plants, point, self.tf, self.noise), self.objective(point)
         limits = self.limits[: 2 + self.noise, None].copy()
         limits -= _MARGIN * np.minimum(limits, np.abs(limits - 1) / (2 * _MARGIN) + 1e-3)
@@ -118,9 +122,8 @@ class Search:
         def room(x: Array) -> tuple[Array, Array]:
             if x.tobytes() not in latest:
                 values, gradients = grid(gains_at(x))
-                slopes = (gradients[:, :, free] * scale / limits[:, :, None]).reshape(
-                    -1, len(scale)
-                )
+                scaled = gradients[:, :, free] * scale / limits[:, :, None]
+                slopes = scaled.reshape(-1, len(scale))
                 latest.clear()
                 latest[x.tobytes()] = (
                     x[-1] - (values / limits).ravel(),
@@ -132,9 +135,9 @@ class Search:
         low, high = x - radius, x + radius
         if seeking:  # without a floor, switching the integral action off would meet any limit
             integral = np.nonzero(free)[0] == 1
-            low[integral], high[integral] = np.sort(
-                [x * 0.7**radius / 2, x * (1 + radius)], axis=0
-            )[:, integral]
+            weakest, strongest = x * 0.7**radius / 2, x * (1 + radius)
+            low[integral] = np.minimum(weakest, strongest)[integral]
+            high[integral] = np.maximum(weakest, strongest)[integral]
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Values in x were outside bounds")
             found = minimize(
