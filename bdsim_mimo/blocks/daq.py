@@ -11,7 +11,8 @@ from numpy.typing import ArrayLike
 
 from ..common.arrays import Array
 from ..common.time_units import common_time_unit, seconds_per
-from ..devices.session import Session, Wiring
+from ..devices.rig_settings import RigSettings
+from ..devices.session import Session
 from ..models.rig_record import RigRecord
 from ._base import Shared, TickingBlock, period_of, vector
 from ._run import Run
@@ -127,7 +128,7 @@ class DAQ(TickingBlock):
             parameters.pop("time_unit"), getattr(self._device, "time_unit", None)
         )
         seconds_per(unit or "s")
-        self._wiring, self._time_unit = Wiring(self._device, n, m, **parameters), unit
+        self._wiring, self._time_unit = RigSettings(self._device, n, m, **parameters), unit
         self._widths, self._blank = (m,), [np.zeros(n)] if n else []
 
     def _adopt(self, inputs: list[Any]) -> bool:
@@ -154,7 +155,7 @@ class DAQ(TickingBlock):
         return self._held
 
     def _output_limits(self) -> tuple[Array, Array]:
-        return self._wiring.low, self._wiring.high
+        return self._wiring.limits
 
     def _present_outputs(self) -> Array | None:
         return self._session.present if self._session else None

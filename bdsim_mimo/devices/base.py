@@ -5,12 +5,13 @@ from __future__ import annotations
 import importlib
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any, Protocol, runtime_checkable
+from types import ModuleType
+from typing import Protocol, runtime_checkable
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..common.arrays import Array
+from ..common.arrays import Array, flat
 
 
 @runtime_checkable
@@ -52,7 +53,7 @@ class SafeStateError(DeviceError):
     """The safe values could not be confirmed: the outputs may still be live."""
 
 
-def driver_library(module: str, extra: str) -> Any:
+def driver_library(module: str, extra: str) -> ModuleType:
     try:
         return importlib.import_module(module)
     except ImportError as error:
@@ -75,7 +76,7 @@ def failing_as(what: str) -> Iterator[None]:
 
 def writable(values: ArrayLike, count: int) -> Array:
     """The libraries would pass NaN on to the hardware, so every driver checks here first."""
-    array = np.asarray(values, dtype=float).reshape(-1)
+    array = flat(values)
     if len(array) != count or not np.isfinite(array).all():
         raise DeviceError(f"the device takes {count} finite output values, not {array}")
     return array

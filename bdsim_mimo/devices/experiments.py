@@ -2,18 +2,35 @@
 
 from __future__ import annotations
 
-import inspect
-import os
-from typing import Any
+from collections.abc import Sequence
+from typing import TypedDict, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..common.checks import positive_number, real_array, real_vector
+from ..common.checks import Limits, Pair, positive_number, real_array, real_vector
+from ..common.text_files import FilePath
 from ..common.time_units import common_time_unit
 from ..devices.base import Device
 from ..models.rig_record import RigRecord
-from .session import Session, Wiring
+from .rig_settings import RigSettings
+from .session import Session
+
+
+class RigOptions(TypedDict, total=False):
+    """The settings of `bd.DAQ` that a test passes on."""
+
+    limits: Limits | None
+    rate_limits: ArrayLike | None
+    trips: Limits | None
+    measurement_scale: Pair | None
+    output_scale: Pair | None
+    heartbeat: bool
+    realtime: bool
+    speedup: float
+    on_overrun: str
+    measurement_names: Sequence[str] | None
+    output_names: Sequence[str] | None
 
 
 def step_test(
@@ -24,12 +41,12 @@ def step_test(
     dt: float,
     *,
     safe: ArrayLike,
-    log: str | os.PathLike[str] | None = None,
+    log: FilePath | None = None,
     settle: float | None = None,
     measurements: int | None = None,
     time_unit: str | None = None,
     progress: bool = False,
-    **options: Any,
+    **options: Unpack[RigOptions],
 ) -> RigRecord:
     """Hold `u0` for `settle`, then move each output by `step` for `duration`, and back as long.
 
@@ -50,30 +67,28 @@ def step_test(
     rest = np.atleast_1d(real_array("u0", u0))
     moves, dt = real_vector("step", step, len(rest)), positive_number("dt", dt)
     hold = round(positive_number("duration", duration) / dt)
-    lead = max(
-        1, round((duration / 5 if settle is None else positive_number("settle", settle)) / dt)
-    )
+    settling = duration / 5 if settle is None else positive_number("settle", settle)
+    lead = max(1, round(settling / dt))
     if hold < 5 or not moves.any():
         raise ValueError("the test needs a step that is not zero, held for five samples or more")
-    if unknown := set(options) - set(inspect.signature(Wiring).parameters):
+    if unknown := set(options) - RigOptions.__optional_keys__:
         raise TypeError(f"step_test has no option {min(unknown)!r}; it takes those of bd.DAQ")
-    count: Any = measurements or getattr(device, "n_measurements", len(rest))
-    wiring = Wiring(device, count, len(rest), safe=safe, log=log, **options)
+    offered: int = getattr(device, "n_measurements", len(rest))
+    settings = RigSettings(
+        device, measurements or offered, len(rest), safe=safe, log=log, **options
+    )
     levels = np.array([rest, rest + moves])
-    if ((levels < wiring.low) | (levels > wiring.high)).any():
+    if (settings.limits.clip(levels) != levels).any():
         raise ValueError("u0 and u0 + step must lie within the limits of the outputs")
-    stepped = np.flatnonzero(moves)
-    session = Session(wiring, dt, common_time_unit(time_unit, getattr(device, "time_unit", None)))
+    schedule = [rest] * lead
+    for move in np.diag(moves)[moves != 0]:
+        schedule += [rest + move] * hold + [rest] * hold
+    session = Session(settings, dt, common_time_unit(time_unit, getattr(device, "time_unit", None)))
     try:
         session.open()
-        for k in tqdm(
-            range(lead + 2 * hold * len(stepped)), disable=not progress, desc="step test"
-        ):
+        for k, outputs in enumerate(tqdm(schedule, disable=not progress, desc="step test")):
             session.read(k * dt)
-            phase, u = (k - lead) // hold, rest.copy()
-            if phase >= 0 and phase % 2 == 0:
-                u[stepped[phase // 2]] += moves[stepped[phase // 2]]
-            session.write(u)
+            session.write(outputs)
     finally:
         session.close()
     return session.record()

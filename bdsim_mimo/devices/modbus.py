@@ -2,11 +2,9 @@
 
 from __future__ import annotations
 
-import struct
 import time
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,66 +12,14 @@ from numpy.typing import ArrayLike
 from ..common.arrays import Array
 from ..common.checks import one_of, positive_number
 from .base import DeviceError, driver_library, failing_as, writable
+from .registers import Register, Request, decode, encode, requests
 
-_CODES = {"int16": "h", "uint16": "H", "float32": "f"}
+if TYPE_CHECKING:
+    from pymodbus.pdu import ModbusPDU
+
+__all__ = ["ModbusRTU", "ModbusTCP", "Register"]
+
 _MOST_READ, _MOST_WRITTEN = 125, 123  # registers per request, by the protocol
-
-
-@dataclass(frozen=True)
-class Register:
-    """A value at a zero-based `address`: `"float32"` (two registers), `"int16"` or `"uint16"`.
-
-    `table` is `"input"` or `"holding"`; by default, input for a measurement. Outputs are always
-    holding registers.
-    """
-
-    address: int
-    dtype: str = "float32"
-    table: str | None = None
-
-    def __post_init__(self) -> None:
-        one_of("dtype", self.dtype, _CODES)
-        one_of("table", self.table, (None, "input", "holding"))
-        if (
-            not isinstance(self.address, int | np.integer)
-            or not 0 <= self.address <= 65536 - self.size
-        ):
-            raise ValueError(f"a register's address runs from 0 to 65535; got {self.address!r}")
-
-    @property
-    def size(self) -> int:
-        return 2 if self.dtype == "float32" else 1
-
-
-def encode(register: Register, value: float, word_order: str) -> list[int]:
-    try:
-        number = value if register.dtype == "float32" else round(value)
-        packed = struct.pack(">" + _CODES[register.dtype], number)
-    except (struct.error, OverflowError):
-        raise DeviceError(
-            f"{value:g} does not fit the {register.dtype} at address {register.address}"
-        ) from None
-    words = list(struct.unpack(f">{register.size}H", packed))
-    return words if word_order == "big" else words[::-1]
-
-
-def decode(register: Register, words: Sequence[int], word_order: str) -> float:
-    packed = struct.pack(f">{register.size}H", *(words if word_order == "big" else words[::-1]))
-    return float(struct.unpack(">" + _CODES[register.dtype], packed)[0])
-
-
-def _requests(registers: list[Register], most: int) -> list[list[tuple[int, Register]]]:
-    """Runs of adjacent registers, each with its channel, that fit one request."""
-    runs: list[list[tuple[int, Register]]] = []
-    for channel, register in sorted(enumerate(registers), key=lambda r: (r[1].table, r[1].address)):
-        if runs:
-            first, last = runs[-1][0][1], runs[-1][-1][1]
-            adjacent = (register.table, register.address) == (last.table, last.address + last.size)
-            if adjacent and register.address + register.size - first.address <= most:
-                runs[-1].append((channel, register))
-                continue
-        runs.append([(channel, register)])
-    return runs
 
 
 class _Modbus:
@@ -103,8 +49,8 @@ class _Modbus:
         if not isinstance(device_id, int) or not 0 <= device_id <= 255:
             raise ValueError(f"device_id runs from 0 to 255; got {device_id!r}")
         self.n_measurements, self._writes = len(reads), writes
-        self._read_runs = _requests(reads, _MOST_READ)
-        self._write_runs = _requests(writes, _MOST_WRITTEN)
+        self._read_runs = requests(reads, _MOST_READ)
+        self._write_runs = requests(writes, _MOST_WRITTEN)
         self._order = one_of("word_order", word_order, ("big", "little"))
         self._id, self._timeout = device_id, positive_number("timeout", timeout)
         self._library = driver_library("pymodbus.client", "modbus")
@@ -130,21 +76,23 @@ class _Modbus:
         if self._client is not None:
             self._client.close()
 
-    def _call(self, method: str, address: int, *args: Any, **options: Any) -> Any:
+    def _call(self, method: str, address: int, *args: list[int], **options: int) -> ModbusPDU:
         if self._client is None:
             raise DeviceError(f"{self} is not open")
         with failing_as(f"{method} at {address} on {self}"):
             if self._unsettled:
                 self._recover()
             self._unsettled = True
-            reply = getattr(self._client, method)(address, *args, device_id=self._id, **options)
+            reply: ModbusPDU = getattr(self._client, method)(
+                address, *args, device_id=self._id, **options
+            )
             self._unsettled = False
         if reply.isError():  # pymodbus returns these instead of raising them
             code = getattr(reply, "exception_code", "?")
             raise DeviceError(f"{self} answered {method} at {address} with exception code {code}")
         return reply
 
-    def _fetch(self, runs: list[list[tuple[int, Register]]]) -> Array:
+    def _fetch(self, runs: list[Request]) -> Array:
         values = np.empty(sum(map(len, runs)))
         for run in runs:
             first, count = run[0][1], sum(register.size for _, register in run)
@@ -177,7 +125,7 @@ class _Modbus:
         for run in self._write_runs:
             self._send(run, words)
 
-    def _send(self, run: list[tuple[int, Register]], words: list[list[int]]) -> None:
+    def _send(self, run: Request, words: list[list[int]]) -> None:
         block = [word for channel, _ in run for word in words[channel]]
         self._call("write_registers", run[0][1].address, block)
 

@@ -5,16 +5,22 @@ from __future__ import annotations
 import asyncio
 import time
 from collections.abc import Callable
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..common.arrays import Array
 from ..common.checks import positive_number, real_vector
 from ..common.time_units import seconds_per
 from .base import DeviceError, driver_library
-from .modbus import Register, decode, encode
+from .modbus import Register
+from .registers import decode, encode
 from .simulated import SimulatedRig
+
+if TYPE_CHECKING:
+    from pymodbus.constants import ExcCodes
+    from pymodbus.simulator import SimData
 
 HOST = "127.0.0.1"
 _FLOAT = Register(0)
@@ -29,7 +35,7 @@ class Server:
     """
 
     def __init__(
-        self, rig: SimulatedRig, speedup: float, watchdog: float | None, safe: Any
+        self, rig: SimulatedRig, speedup: float, watchdog: float | None, safe: ArrayLike | None
     ) -> None:
         self.rig, self.outputs = rig, len(rig.read_outputs())
         self.rate = positive_number("speedup", speedup) / seconds_per(rig.time_unit or "s")
@@ -47,7 +53,7 @@ class Server:
     ) -> None:
         simulator = driver_library("pymodbus.simulator", "modbus")
 
-        def block(count: int, kind: str) -> list[Any]:
+        def block(count: int, kind: str) -> list[SimData]:
             value = False if kind == "BITS" else 0
             return [simulator.SimData(0, values=[value] * count, datatype=simulator.DataType[kind])]
 
@@ -85,9 +91,15 @@ class Server:
         self.rig.advance((now - self.started) * self.rate)
 
     async def _access(
-        self, function: int, start: int, address: int, count: int, registers: list[int], new: Any
-    ) -> Any:
-        codes = driver_library("pymodbus.constants", "modbus").ExcCodes
+        self,
+        function: int,
+        start: int,
+        address: int,
+        count: int,
+        registers: list[int],
+        new: list[int] | None,
+    ) -> ExcCodes | None:
+        codes: type[ExcCodes] = driver_library("pymodbus.constants", "modbus").ExcCodes
         if function not in (_READ_INPUTS, *_HOLDING_FUNCTIONS):
             return codes.ILLEGAL_FUNCTION
         self._catch_up()

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,6 +14,7 @@ from ..common.arrays import Array
 from ..common.checks import positive_number
 from .base import DeviceError, driver_library, failing_as, writable
 
+_Reply = TypeVar("_Reply")
 _WHOLE = {"SByte": "i1", "Byte": "u1"} | {
     f"{prefix}Int{8 * size}": f"{code}{size}"
     for prefix, code in (("", "i"), ("U", "u"))
@@ -97,7 +98,7 @@ class OPCUA:
             with suppress(Exception):
                 client.disconnect()
 
-    def _request(self, what: str, action: Any) -> Any:
+    def _request(self, what: str, action: Callable[[], _Reply]) -> _Reply:
         if self._unsettled:  # a client that has lost its server never recovers
             self.close()
             self.open()
@@ -129,34 +130,23 @@ class OPCUA:
     def read_outputs(self) -> Array:
         return self._fetch(1)
 
-    def _typed(self, values: ArrayLike) -> list[Any]:
-        typed: list[Any] = []
+    def _typed(self, values: ArrayLike) -> list[float]:
         numbers = writable(values, len(self._ids[1])).tolist()
-        for name, kind, value in zip(self._ids[1], self._types, numbers):
-            whole = kind.name in _WHOLE
-            room: Any = (
-                np.iinfo(_WHOLE[kind.name])
-                if whole
-                else np.finfo("f4" if kind.name == "Float" else "f8")
-            )
-            if not float(room.min) <= value <= float(room.max):
-                raise DeviceError(f"{value:g} does not fit the {kind.name} of the node {name}")
-            typed.append(
-                value >= 0.5 if kind.name == "Boolean" else round(value) if whole else value
-            )
-        return typed
+        nodes = zip(numbers, self._types, self._ids[1])
+        return [_as_kind(value, kind.name, name) for value, kind, name in nodes]
 
     def check(self, values: ArrayLike) -> None:
         self._typed(values)
 
     def write(self, values: ArrayLike) -> None:
-        def send() -> Any:
-            return self._client.write_values(self._writes, data, raise_on_partial_error=False)
-
         data = [
             self._ua.DataValue(self._ua.Variant(*p)) for p in zip(self._typed(values), self._types)
         ]
-        for name, status in zip(self._ids[1], self._request("write", send)):
+        statuses = self._request(
+            "write",
+            lambda: self._client.write_values(self._writes, data, raise_on_partial_error=False),
+        )
+        for name, status in zip(self._ids[1], statuses):
             if not status.is_good():
                 raise DeviceError(f"writing the node {name} gave the status {status.name}")
 
@@ -170,3 +160,13 @@ class OPCUA:
         found = self.read_outputs()
         if not np.allclose(found, np.array(self._typed(values), float), rtol=2e-7, atol=1e-30):
             raise DeviceError(f"the OPC UA server reads back {found} in place of {values!s}")
+
+
+def _as_kind(value: float, kind: str, node: str) -> float:
+    """`value` as the Python type that a node of this kind takes."""
+    room = np.iinfo(_WHOLE[kind]) if kind in _WHOLE else np.finfo("f4" if kind == "Float" else "f8")
+    if not float(room.min) <= value <= float(room.max):
+        raise DeviceError(f"{value:g} does not fit the {kind} of the node {node}")
+    if kind == "Boolean":
+        return value >= 0.5
+    return round(value) if kind in _WHOLE else value

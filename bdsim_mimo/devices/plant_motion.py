@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import deque
 from functools import lru_cache
+from typing import Protocol
 
 import numpy as np
 from scipy.integrate import solve_ivp
@@ -18,7 +19,17 @@ from ..models.transfer import TransferMatrix
 from ..solver.response import respond
 
 
-class _Element:
+class Motion(Protocol):
+    """Inputs and outputs are deviations from the rest at which the model starts."""
+
+    def hold(self, t: float, u: Array) -> None:
+        """Apply `u` from time `t` on."""
+
+    def at(self, t: float) -> Array:
+        """The outputs at `t`, which never goes backwards."""
+
+
+class _MovingElement:
     """Exact: the state moves by a matrix exponential from each delayed change to the next."""
 
     def __init__(self, g: Element) -> None:
@@ -44,7 +55,7 @@ class _Element:
 
 class ElementMotion:
     def __init__(self, G: TransferMatrix) -> None:
-        self._rows = [[_Element(g) for g in row] for row in G.core.rows]
+        self._rows = [[_MovingElement(g) for g in row] for row in G.core.rows]
 
     def hold(self, t: float, u: Array) -> None:
         for row in self._rows:

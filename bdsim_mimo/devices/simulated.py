@@ -3,18 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..common.arrays import Array
 from ..common.checks import not_negative, one_of, real_number, real_vector
-from ..models.arguments import as_system
+from ..models.arguments import PlantLike, as_system
 from ..models.tanks import TwoTank
 from ..models.transfer import TransferMatrix
 from .base import DeviceError, writable
-from .plant_motion import ElementMotion, SuperposedMotion, TankMotion
+from .plant_motion import ElementMotion, Motion, SuperposedMotion, TankMotion
 
 _FAULTS = ("nan", "timeout", "status", "write")
 
@@ -37,24 +36,28 @@ class SimulatedRig:
 
     def __init__(
         self,
-        plant: Any,
+        plant: PlantLike | TwoTank,
         *,
         u0: ArrayLike | None = None,
         y0: ArrayLike | None = None,
         noise: ArrayLike = 0.0,
         resolution: ArrayLike = 0.0,
-        faults: Mapping[float, str] | None = None,
+        faults: Mapping[float, str] | Mapping[int, str] | None = None,
         fault_rate: float = 0.0,
         seed: int = 0,
     ) -> None:
-        tanks = isinstance(plant, TwoTank)
-        self.plant: Any = plant if tanks else as_system(plant, "the plant")
-        n, m = (2, 2) if tanks else self.plant.shape
-        self.n_measurements, self.time_unit = n, "s" if tanks else self.plant.time_unit
-        self._u0 = real_vector("u0", 50.0 * tanks if u0 is None else u0, m)
-        if y0 is None:
-            y0 = plant.steady_levels(self._u0) if tanks else 0.0
-        self._y0 = real_vector("y0", y0, n)
+        self.plant = plant if isinstance(plant, TwoTank) else as_system(plant, "the plant")
+        self.time_unit: str | None
+        if isinstance(self.plant, TwoTank):
+            n, self.time_unit = 2, "s"
+            self._u0 = real_vector("u0", 50.0 if u0 is None else u0, 2)
+            y0 = self.plant.steady_levels(self._u0) if y0 is None else y0
+        else:
+            (n, m), self.time_unit = self.plant.shape, self.plant.time_unit
+            self._u0 = real_vector("u0", 0.0 if u0 is None else u0, m)
+            self.plant.realize()  # refuses an improper element now
+        self.n_measurements = n
+        self._y0 = real_vector("y0", 0.0 if y0 is None else y0, n)
         self._noise = not_negative("noise", real_vector("noise", noise, n))
         self._resolution = not_negative("resolution", real_vector("resolution", resolution, n))
         self._faults = sorted(
@@ -64,9 +67,7 @@ class SimulatedRig:
         if not 0 <= real_number("fault_rate", fault_rate) <= 1:
             raise ValueError(f"fault_rate is a chance from 0 to 1, not {fault_rate:g}")
         self._fault_rate, self._seed = fault_rate, seed
-        if not tanks:
-            self.plant.realize()  # refuses an improper element now
-        self._motion: Any = None
+        self._motion: Motion | None = None
         self._outputs = self._u0
 
     def open(self) -> None:
@@ -89,8 +90,7 @@ class SimulatedRig:
             self._fault = _FAULTS[self._luck.integers(len(_FAULTS))]
 
     def read(self) -> Array:
-        self._require_open()
-        values = self._y0 + self._motion.at(self._t)
+        values = self._y0 + self._open_motion().at(self._t)
         values += self._noise * self._random.standard_normal(len(values))
         if (stepped := self._resolution > 0).any():
             steps = self._resolution[stepped]
@@ -104,11 +104,11 @@ class SimulatedRig:
         return values
 
     def write(self, values: ArrayLike) -> None:
-        self._require_open()
+        motion = self._open_motion()
         if self._strikes("write"):
             raise TimeoutError("the simulated rig did not acknowledge the write")
         self._outputs = writable(values, len(self._u0)).copy()
-        self._motion.hold(self._t, self._outputs - self._u0)
+        motion.hold(self._t, self._outputs - self._u0)
 
     def read_outputs(self) -> Array:
         """The outputs as last written, also after the run."""
@@ -122,6 +122,7 @@ class SimulatedRig:
         self._fault = None if struck else self._fault
         return struck
 
-    def _require_open(self) -> None:
+    def _open_motion(self) -> Motion:
         if self._motion is None:
             raise DeviceError("the simulated rig is not open")
+        return self._motion

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import time
+from collections.abc import Callable
 from contextlib import suppress
+from operator import methodcaller
 from typing import Any
 
 import numpy as np
@@ -13,6 +15,7 @@ from ..common.arrays import Array
 from .base import DeviceError, driver_library, failing_as, writable
 
 _LATE_REPLY = 0.5  # seconds to wait, after a fault, for a reply that would shift the next ones
+_CONNECTED = "_connected"  # a global of tclab's that a failure leaves set, with no way to clear it
 
 
 class TCLab:
@@ -37,16 +40,16 @@ class TCLab:
         self._unsettled = False
 
     def open(self) -> None:
-        if self._module._connected:
+        if vars(self._module)[_CONNECTED]:
             raise DeviceError("this process already has a TCLab open")
         try:
             with failing_as("opening the TCLab"):
                 self._lab = self._module.TCLab(port=self.port)
         except BaseException:
-            self._module._connected = False
+            vars(self._module)[_CONNECTED] = False
             raise
 
-    def _ask(self, action: Any) -> float:
+    def _ask(self, action: Callable[[Any], float]) -> float:
         if self._lab is None:
             raise DeviceError("the TCLab is not open")
         with failing_as("talking to the TCLab"):
@@ -71,7 +74,7 @@ class TCLab:
             ("Q1", "Q2"), np.clip(writable(values, 2), 0, 100).round(3).tolist()
         ):
             try:  # a fault on one heater must not leave the other on
-                echo = self._ask(lambda lab, name=name, value=value: getattr(lab, name)(value))
+                echo = self._ask(methodcaller(name, value))
                 if abs(echo - value) > 1:
                     self._unsettled = True
                     raise DeviceError(f"the TCLab answered {echo:g} to {name} = {value:g}")
@@ -90,4 +93,4 @@ class TCLab:
             finally:
                 with suppress(Exception):
                     lab.sp.close()
-                self._module._connected = False  # tclab leaves it set if closing fails
+                vars(self._module)[_CONNECTED] = False

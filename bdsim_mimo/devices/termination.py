@@ -5,9 +5,9 @@ from __future__ import annotations
 import signal
 import threading
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any
+from types import FrameType
 
 _TERMINATING = [
     getattr(signal, name)
@@ -17,7 +17,9 @@ _TERMINATING = [
 
 
 @contextmanager
-def _handling(numbers: list[Any], handler: Any) -> Iterator[None]:
+def _handling(
+    numbers: list[signal.Signals], handler: Callable[[int, FrameType | None], None]
+) -> Iterator[None]:
     # An ignored signal stays ignored, as under nohup.
     taken = [number for number in numbers if signal.getsignal(number) not in (signal.SIG_IGN, None)]
     previous = {number: signal.signal(number, handler) for number in taken}
@@ -31,7 +33,7 @@ def _handling(numbers: list[Any], handler: Any) -> Iterator[None]:
 
 @contextmanager
 def exiting_cleanly() -> Iterator[None]:
-    def leave(number: int, frame: Any) -> None:
+    def leave(number: int, frame: FrameType | None) -> None:
         raise SystemExit(128 + number)
 
     if threading.current_thread() is not threading.main_thread():
@@ -44,7 +46,7 @@ def exiting_cleanly() -> Iterator[None]:
         yield
         return
 
-    def refuse(number: int, frame: Any) -> None:
+    def refuse(number: int, frame: FrameType | None) -> None:
         message = "Ctrl-Z would freeze the outputs as they are, so it is ignored; use Ctrl-C"
         warnings.warn(message, RuntimeWarning, stacklevel=1)
 

@@ -9,8 +9,12 @@ import subprocess
 import sys
 import threading
 from pathlib import Path
-from typing import Any, Self
+from typing import Self
 
+from numpy.typing import ArrayLike
+
+from ..models.arguments import PlantLike
+from ..models.tanks import TwoTank
 from .base import DeviceError, driver_library
 from .modbus import ModbusTCP
 from .modbus_server import HOST, Server
@@ -34,12 +38,12 @@ class VirtualRig:
 
     def __init__(
         self,
-        plant: Any,
+        plant: PlantLike | TwoTank | SimulatedRig,
         *,
         port: int = 0,
         speedup: float = 1.0,
         watchdog: float | None = None,
-        safe: Any = None,
+        safe: ArrayLike | None = None,
     ) -> None:
         driver_library("pymodbus.server", "modbus")
         if not isinstance(port, int) or not 0 <= port <= 65535:
@@ -53,7 +57,7 @@ class VirtualRig:
             raise DeviceError("the virtual rig is already running")
         paths = [str(Path(__file__).parents[2]), os.environ.get("PYTHONPATH", "")]
         self.process = process = subprocess.Popen(
-            [sys.executable, "-c", f"from {__name__} import _child; _child()"],
+            [sys.executable, "-c", f"from {__name__} import serve_parent; serve_parent()"],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             env=os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, paths))},
@@ -91,7 +95,8 @@ class VirtualRig:
         self.stop()
 
 
-def _child() -> None:
+def serve_parent() -> None:
+    """The whole life of the rig's own process."""
     # Ctrl-C reaches the whole process group, and the rig must outlive it to take the safe values.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     server, port = pickle.load(sys.stdin.buffer)

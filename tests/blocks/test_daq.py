@@ -197,8 +197,13 @@ def test_a_second_interrupt_cannot_cut_the_safe_write_short():
 
     device = Impatient()
     bd, daq = rig_loop(device)
-    with pytest.raises(KeyboardInterrupt):
-        run(bd, [daq], T=1)
+    # A test runner in the background may have inherited an ignored SIGINT.
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            run(bd, [daq], T=1)
+    finally:
+        signal.signal(signal.SIGINT, previous)
     assert device.ended_safely()
 
 
