@@ -10,9 +10,9 @@ import numpy as np
 
 from ..common.arrays import Array
 from ..models.controller import Controller
+from ..solver.state_equations import Equations, SampledEquations
 from ._base import DelayingBlock, Shared, TickingBlock, period_of, vector
 from ._law import Law, Mode
-from ._linear import Equations, SampledEquations
 from ._run import Run
 
 _NOT_GAINS = ("limits", "u0", "bias", "manual", "tt")

@@ -1,0 +1,124 @@
+"""The control law in continuous time, for a solver that holds its states."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..common.arrays import Array
+from ..solver.state_equations import Equations
+from .anti_windup import tracking_matrix
+from .law import Law
+from .manual import Mode
+from .operating_point import Actuators, OperatingPoint
+
+
+def state_count(law: Law) -> int:
+    """The integrals and the derivative filters; with a decoupler, a correction and its states."""
+    m, n = law.K.shape
+    return m + n + (0 if law.decoupler is None else m + len(law.decoupler.A))
+
+
+class ContinuousLaw:
+    """Call `output` at a point; `rates`, `sent` and any change then refer to that point.
+
+    The states start at zero. `first_y` is the first measurement, and `fastest` the tracking time
+    of an output that has no proportional gain.
+    """
+
+    def __init__(
+        self, law: Law, first_y: Array, actuators: Actuators | None = None, fastest: float = 1e-3
+    ) -> None:
+        self._first_y, self._actuators, self._fastest = first_y.copy(), actuators, fastest
+        self._adopt(law)
+        self._rest = self._point.derivative_rest
+        self._mode = Mode(law.schedule.at(0.0), self._point.u0)
+        self._fold()
+
+    def output(self, y: ArrayLike, r: ArrayLike, x: Array, delayed: Sequence[float] = ()) -> Array:
+        """`delayed` is what comes out of the decoupler's delays."""
+        self._signals, self._delayed = np.concatenate((y, r, x), axis=None), delayed
+        return self._evaluate()
+
+    def rates(self) -> Array:
+        if self._unlimited and self._decoupler is None:
+            return self._term_rates
+        unwinding: Array = self._tracking.dot(self._u - self._wanted)
+        if self._decoupler is None:
+            return self._term_rates + np.concatenate((unwinding, np.zeros(self._errors)))
+        # Here the unwinding has states of its own, added after the decoupler, where limits act.
+        inner = self._decoupler.rates.dot(self._into_decoupler)
+        return np.concatenate((self._term_rates, unwinding, inner))
+
+    def sent(self) -> Array:
+        """What enters the decoupler's delays."""
+        assert self._decoupler is not None
+        entering: Array = self._decoupler.sent.dot(self._into_decoupler)
+        return entering
+
+    def switch_mode(self, t: float) -> None:
+        """Take up the schedule's setting for time `t`. A change to automatic is bumpless."""
+        self._transfer(t, hold_output=False)
+
+    def change(self, law: Law, t: float, *, bumpless: bool) -> None:
+        """Go on under `law`. New gains should be `bumpless`; a new u0 or limit should show."""
+        old, new = self._law.K, law.K
+        m, n = new.shape
+        y, r, _, filters = np.split(self._signals[: 3 * n + m], [n, 2 * n, 2 * n + m])
+        starts_afresh = (new.kd.any(axis=0) & ~old.kd.any(axis=0)) | (new.c != old.c)
+        self._rest = np.where(starts_afresh, new.c * r - y - filters, self._rest)
+        self._adopt(law)
+        self._transfer(t, hold_output=bumpless)
+
+    def _adopt(self, law: Law) -> None:
+        law.K.core.require_filter()
+        self._law, (self._outputs, self._errors) = law, law.K.shape
+        self._point = OperatingPoint(law, self._first_y, self._actuators)
+        self._decoupler = None if law.decoupler is None else Equations(law.decoupler)
+        self._tracking = tracking_matrix(law, self._fastest)
+
+    def _fold(self) -> None:
+        """Fold the terms into one affine map from [y, r, states] to [v, Ki e, filter rates]."""
+        K, m, n = self._law.K, self._outputs, self._errors
+        has_derivative = K.kd.any(axis=0)
+        speeds = np.where(has_derivative, 1 / np.where(has_derivative, K.tf, 1), 0.0)
+        picks = np.eye(3 * n + m, 2 * n + state_count(self._law))
+        y, r, integrals, filters = np.split(picks, [n, 2 * n, 2 * n + m])
+        filter_rates = speeds[:, None] * (K.c[:, None] * r - y - filters)
+        v = K.kp @ (K.b[:, None] * r - y) + integrals + K.kd @ filter_rates
+        self._matrix = np.vstack([v, K.ki @ (r - y), filter_rates])
+
+        self._bias = self._point.u0 + self._mode.offset
+        idle_rates = -speeds * self._rest
+        idle_v = self._point.proportional_term(np.zeros(n), np.zeros(n)) + K.kd @ idle_rates
+        if self._decoupler is None:
+            idle_v = idle_v + self._bias
+        self._constant = np.concatenate([idle_v, np.zeros(m), idle_rates])
+        self._unlimited = not self._mode.any_manual and not np.isfinite(self._point.limits).any()
+
+    def _evaluate(self) -> Array:
+        m, n = self._outputs, self._errors
+        terms: Array = self._matrix.dot(self._signals) + self._constant
+        wanted, self._term_rates = terms[:m], terms[m:]
+        if self._decoupler is not None:
+            own_states = self._signals[3 * n + m :]
+            correction, inner = own_states[:m], own_states[m:]
+            self._into_decoupler = np.concatenate((inner, wanted, self._delayed))
+            wanted = self._decoupler.outputs.dot(self._into_decoupler) + correction + self._bias
+        self._wanted = wanted
+        self._u = (
+            wanted if self._unlimited else self._point.limits.clip(self._mode.override(wanted))
+        )
+        return self._u
+
+    def _transfer(self, t: float, hold_output: bool) -> None:
+        u_before, wanted_before = self._u, self._wanted
+        released = self._mode.switch(self._law.schedule.at(t), u_before)
+        self._fold()
+        self._evaluate()
+        target = np.where(released, u_before, wanted_before if hold_output else self._wanted)
+        self._mode.offset = self._mode.offset + target - self._wanted
+        self._fold()
+        self._evaluate()

@@ -1,0 +1,51 @@
+"""The settings of a control law, which its continuous and its sampled form share."""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..common.arrays import Array
+from ..common.checks import Limits, limit_pair, real_vector
+from ..models.controller import Controller
+from .manual import Manual, Schedule
+
+
+class Law:
+    """A controller with its limits, operating point, tracking time and manual schedule.
+
+    `docs/blocks.md` describes each. `plant_gains` is G(0), which lets the anti-windup of a full
+    matrix check its own stability. `u0_name` is what the user calls `u0`.
+    """
+
+    def __init__(
+        self,
+        K: Controller,
+        limits: Limits | None = None,
+        u0: ArrayLike | None = None,
+        y0: ArrayLike | None = None,
+        tt: ArrayLike | None = None,
+        manual: Manual = None,
+        *,
+        plant_gains: Array | None = None,
+        u0_name: str = "u0",
+    ) -> None:
+        m, n = K.shape
+        self.K, self.limits = K, limit_pair("limits", limits, m)
+        self.u0 = None if u0 is None else real_vector(u0_name, u0, m)
+        if self.u0 is not None and (self.limits.clip(self.u0) != self.u0).any():
+            raise ValueError(
+                f"{u0_name} is {self.u0}, outside the limits {self.limits.low} to "
+                f"{self.limits.high}; their form is (low, high), each one number or one per output"
+            )
+        self.y0 = None if y0 is None else real_vector("y0", y0, n)
+        self.decoupler = None if K.decoupler is None else K.decoupler.core.realization
+        self.decoupler_gain = np.eye(m) if K.decoupler is None else K.decoupler.dcgain()
+        if not np.isfinite(self.decoupler_gain).all():
+            raise ValueError("the decoupler must not integrate")
+        self.tt = None if tt is None else real_vector("tt", tt, m, infinite=True)
+        if self.tt is not None and self.tt.min() <= 0:
+            raise ValueError("tt must be positive; inf turns the anti-windup off")
+        self.schedule = Schedule(manual, self.limits)
+        finite = plant_gains is not None and np.isfinite(plant_gains).all()
+        self.plant_gains = plant_gains if finite else None

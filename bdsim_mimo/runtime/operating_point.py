@@ -1,0 +1,39 @@
+"""Where a running law works: about which point, and within which limits."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..common.arrays import Array
+from ..common.checks import Bounds
+from .law import Law
+
+
+class Actuators(NamedTuple):
+    """What a rig says of the outputs that a law drives."""
+
+    limits: Bounds
+    present: Array | None = None
+    """Their values as the run begins, if it can tell."""
+
+
+class OperatingPoint:
+    """What the law states; failing that, where the rig was found; failing that, zero."""
+
+    def __init__(self, law: Law, first_y: Array, actuators: Actuators | None) -> None:
+        m, n = law.K.shape
+        found_u0, found_y0 = np.zeros(m), np.zeros(n)
+        if actuators is not None and actuators.present is not None:
+            found_u0, found_y0 = actuators.present, first_y
+        self.u0 = found_u0 if law.u0 is None else law.u0
+        self.y0 = found_y0 if law.y0 is None else law.y0
+        self.limits = law.limits if actuators is None else law.limits.within(actuators.limits)
+        """Narrowed to the rig's, so that the anti-windup knows of them."""
+        self.derivative_rest = (law.K.c - 1) * (first_y if law.y0 is None else law.y0)
+        """`c r - y` before the start, when the set point equalled the measurement."""
+        self._K = law.K
+
+    def proportional_term(self, y: Array, r: Array) -> Array:
+        return self._K.kp @ (self._K.b * (r - self.y0) - (y - self.y0))

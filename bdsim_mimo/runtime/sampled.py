@@ -1,0 +1,97 @@
+"""The control law one sample at a time."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ..common.arrays import Array
+from ..common.checks import Bounds
+from ..models.controller import Controller
+from ..solver.state_equations import SampledEquations
+from .anti_windup import tracking_matrix
+from .law import Law
+from .manual import Mode
+from .operating_point import Actuators, OperatingPoint
+
+
+class SampledLaw:
+    """Call `step` once per `period`. Its output comes from that sample's inputs, with no lag.
+
+    `first_y` is the first measurement. With `bumpless`, the first output is u0 whatever the error.
+    """
+
+    def __init__(
+        self,
+        law: Law,
+        period: float,
+        first_y: Array,
+        actuators: Actuators | None = None,
+        bumpless: bool = False,
+    ) -> None:
+        m, n = law.K.shape
+        self._period, self._first_y, self._actuators = period, first_y.copy(), actuators
+        self._adopt(law)
+        self._decoupler = None if law.decoupler is None else SampledEquations(law.decoupler, period)
+        self._mode = Mode(law.schedule.at(0.0), self._point.u0)
+        self._integral, self._correction, self._slope = np.zeros(m), np.zeros(m), np.zeros(n)
+        self._derivative_input = self._point.derivative_rest
+        self._releasing = np.full(m, bumpless)
+        """The outputs that must carry on from their held values at the next step."""
+        self.held = self._point.u0
+
+    def step(self, t: float, y: Array, r: Array, reachable: Bounds | None = None) -> Array:
+        """`reachable` narrows this one output, as a rig's rate limit does."""
+        K, T, mode = self._law.K, self._period, self._mode
+        self._y, self._r = y.copy(), r.copy()
+        self._filter(K.c * r - y)
+        v = self._proportional_and_derivative() + self._integral
+        if self._decoupler is not None:
+            v = self._decoupler.step(v)
+        wanted = v + self._correction + self._point.u0 + mode.offset
+
+        released, self._releasing = self._releasing, np.zeros_like(self._releasing)
+        just_after = t + min(1e-6, T / 4)  # a tick may fall a rounding error short of its time
+        if (setting := self._law.schedule.at(just_after)) != mode.setting:
+            released = mode.switch(setting, self.held)
+        if released.any():
+            mode.offset = mode.offset + released * (self.held - wanted)
+            wanted = np.where(released, self.held, wanted)
+
+        u = self._point.limits.clip(mode.override(wanted))
+        self.held = u if reachable is None else reachable.clip(u)
+        self._integral = self._integral + T * K.ki @ (r - y)
+        self._correction = self._correction + self._tracking @ (self.held - wanted)
+        return self.held
+
+    def change(self, law: Law) -> None:
+        """Go on under `law`, after at least one step. The integral absorbs any change of gains."""
+        before = self._proportional_and_derivative()
+        self._adopt(law)
+        self._integral = self._integral + before - self._proportional_and_derivative()
+        self._derivative_input = law.K.c * self._r - self._y
+
+    def _adopt(self, law: Law) -> None:
+        T, self._law = self._period, law
+        self._point = OperatingPoint(law, self._first_y, self._actuators)
+        self._tracking = T * tracking_matrix(law, fastest=T, sample_time=T)
+        with np.errstate(divide="ignore"):  # an ideal derivative remembers nothing
+            self._memory = np.exp(-T / law.K.tf)
+
+    def _filter(self, derivative_input: Array) -> None:
+        """The filtered derivative is exact for a ramp, and sound for any filter time."""
+        change, self._derivative_input = derivative_input - self._derivative_input, derivative_input
+        self._slope = self._memory * self._slope + (1 - self._memory) * change / self._period
+
+    def _proportional_and_derivative(self) -> Array:
+        return self._point.proportional_term(self._y, self._r) + self._law.K.kd @ self._slope
+
+
+def longest_period(K: Controller, crossover: float | None = None) -> float:
+    """The slowest sampling that suits `K`, judged by the loop's crossover frequency if known."""
+    if crossover is not None:
+        # Holding the output delays it by half a period; this allows 10 degrees at crossover.
+        return 2 * math.radians(10) / max(crossover, 1e-300)
+    both = (K.kp != 0) & (K.ki != 0)
+    return float(np.abs(K.kp[both] / K.ki[both]).min(initial=np.inf)) / 4
