@@ -152,6 +152,8 @@ def simulator(**options: Any) -> Any:
     >>> bd.DELAY(2.5).theta
     2.5
     """
-    from .blocks._bdsim import Simulator  # bdsim takes a second or two to load
+    from .engine.bdsim_internals.library import (
+        LoadingSimulator,  # bdsim takes a second or two to load
+    )
 
-    return Simulator(**options)
+    return LoadingSimulator(**options)

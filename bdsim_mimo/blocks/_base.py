@@ -9,9 +9,11 @@ import numpy as np
 
 from ..common.arrays import Array
 from ..common.time_units import common_time_unit
-from ._bdsim import ContinuousBlock, Internals, SampledBlock, probe, unsupported
-from ._recorder import Lines
-from ._run import Run
+from ..engine.bdsim_internals.attached import ContinuousBlock, Internals, SampledBlock, probe
+from ..engine.bdsim_internals.host import unsupported
+from ..engine.ode_wrapper import shared_run
+from ..engine.recorder import Lines
+from ..engine.run import Run
 
 
 def vector(value: Any) -> Array:
@@ -92,7 +94,7 @@ class Shared(Internals):
                 )
 
     def start(self, simstate: Any) -> None:
-        self._run = Run.of(self._diagram, simstate)
+        self._run = shared_run(self._diagram, simstate)
         self._run.host.cleanup.callback(self._leave)
         self._begin(self._run)
 

@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 
 from ..common.arrays import Array
+from ..engine.run import Run
 from ..models.controller import Controller
 from ..solver.state_equations import Equations, SampledEquations
 from ._base import DelayingBlock, Shared, TickingBlock, period_of, vector
 from ._law import Law, Mode
-from ._run import Run
 
 _NOT_GAINS = ("limits", "u0", "bias", "manual", "tt")
 

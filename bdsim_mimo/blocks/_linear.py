@@ -8,10 +8,10 @@ import numpy as np
 
 from ..common.arrays import Array
 from ..common.checks import real_vector
+from ..engine.run import Run
 from ..models.arguments import as_plant
 from ..solver.state_equations import Equations
 from ._base import DelayingBlock, vector
-from ._run import Run
 
 
 class LinearBlock(DelayingBlock):

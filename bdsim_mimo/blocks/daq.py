@@ -13,9 +13,9 @@ from ..common.arrays import Array
 from ..common.time_units import common_time_unit, seconds_per
 from ..devices.rig_settings import RigSettings
 from ..devices.session import Session
+from ..engine.run import Run
 from ..models.rig_record import RigRecord
 from ._base import Shared, TickingBlock, period_of, vector
-from ._run import Run
 
 
 class DAQ(TickingBlock):

@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 
 from ..common.arrays import Array
 from ..common.checks import delay_array, real_array
+from ..engine.run import Run
 from ._base import DelayingBlock, vector
-from ._run import Run
 
 
 class Delay(DelayingBlock):

@@ -1,4 +1,4 @@
-"""What `blocks/_bdsim.py` relies on. A failure here means that bdsim has changed."""
+"""What `engine/bdsim_internals/` relies on. A failure here means that bdsim has changed."""
 
 import subprocess
 import sys

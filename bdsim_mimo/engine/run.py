@@ -2,19 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
-from functools import partial
 from typing import Any
 
-from ._bdsim import Host
-from ._recorder import Lines, Recorder
-from ._solver import recording
+from ..common.arrays import Array
+from .bdsim_internals.host import Detector, Host
+from .recorder import Lines, Recorder
 
 
 class Run:
-    def __init__(self, diagram: Any, simstate: Any) -> None:
-        self.host = Host(diagram, simstate)
+    def __init__(self, host: Host) -> None:
+        self.host = host
         self.slack = 1e-13 * self.host.horizon
         self.sources: list[Lines] = []
         self.recorder: Recorder | None = None
@@ -26,13 +25,6 @@ class Run:
         self.step_hint: float | None = None
         self.signal_size = 0.0
         self._ready = False
-        self.host.replace_solver(partial(recording, self))
-
-    @staticmethod
-    def of(diagram: Any, simstate: Any) -> Run:
-        if not hasattr(simstate, "bdsim_mimo_run"):
-            simstate.bdsim_mimo_run = Run(diagram, simstate)
-        return simstate.bdsim_mimo_run
 
     def add_lines(self, lines: Lines) -> list[tuple[int, float]]:
         """Register delayed signals, and return what `History.read` needs to find them."""
@@ -55,9 +47,9 @@ class Run:
         finally:
             self.trial = before
 
-    def _as_trial(self, detector: Callable[..., float]) -> Callable[..., float]:
-        def guarded(*args: Any) -> float:
+    def _as_trial(self, detector: Detector) -> Detector:
+        def guarded(t: float, x: Array) -> float:
             with self.trying():
-                return detector(*args)
+                return detector(t, x)
 
         return guarded

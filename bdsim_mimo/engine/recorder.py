@@ -6,16 +6,20 @@ import math
 from bisect import bisect_left, bisect_right, insort
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from ..common.arrays import Array
-from ._history import NODES, TO_POWERS, TO_TAIL, History, Piece, constant
+from ..common.arrays import Array, Mask
+from .delay_history import NODES, TO_POWERS, TO_TAIL, History, Piece, constant
 
 _KINK_PASSES = 4  # a kink is smoother at each pass, and soon the solver's error control will do
 _MOST_PENDING_KINKS = 300
 _MOST_PIECES = 20_000
+
+
+Evaluate: TypeAlias = Callable[[float, Array], Array]
+"""Evaluates the whole diagram at a time and a state."""
 
 
 @dataclass
@@ -76,9 +80,9 @@ class Recorder:
     def longest_step(self, t: float, limit: float, fresh: bool) -> float:
         """The limit for the next step, with a forecast prepared if that exceeds a delay."""
         self.history.forecast = None
-        calm = (
-            t - max(self.smooth_since, self.history.starts[1] if t else 0.0) if not fresh else 0.0
-        )
+        calm = 0.0  # how long the signals have been smooth
+        if not fresh:
+            calm = t - max(self.smooth_since, self.history.starts[1] if t else 0.0)
         step = min(limit, self.reach, self.shortest + calm)
         if step < 2 * self.shortest:
             self.reach *= 1.1
@@ -87,7 +91,7 @@ class Recorder:
         return step
 
     def record(
-        self, a: float, b: float, states: Callable[[Array], Array], evaluate: Callable[..., object]
+        self, a: float, b: float, states: Callable[[Array], Array], evaluate: Evaluate
     ) -> bool:
         """Add the step from `a` to `b`, unless it relied on a forecast that proved wrong."""
         pieces, jumps = self._fit(a, b, states, evaluate)
@@ -125,7 +129,7 @@ class Recorder:
         if jumped.any() or kinked.any():
             self.smooth_since = max(self.smooth_since, t)
 
-    def _announce(self, t: float, channels: Array, passes: int) -> None:
+    def _announce(self, t: float, channels: Mask, passes: int) -> None:
         for delay in set(self.delays[channels].tolist()):
             insort(self.breakpoints, Breakpoint(t + delay, passes, t))
 
@@ -134,8 +138,8 @@ class Recorder:
         return self.rtol * (self.highest - self.lowest) + 1e-13 * size + 0.01 * self.atol
 
     def _fit(
-        self, a: float, b: float, states: Callable[[Array], Array], evaluate: Callable[..., object]
-    ) -> tuple[list[Piece], list[tuple[float, Array]]]:
+        self, a: float, b: float, states: Callable[[Array], Array], evaluate: Evaluate
+    ) -> tuple[list[Piece], list[tuple[float, Mask]]]:
         """Polynomials for the step, halved until each fits; and the jumps found on the way."""
         pieces: list[Piece] = []
         jumps, todo = [], [(a, b)]
@@ -148,10 +152,8 @@ class Recorder:
             times = (low + high) / 2 + (high - low) / 2 * NODES
             values = self._sample(times, states(times), evaluate)
             top, bottom = values.max(axis=0), values.min(axis=0)
-            self.highest, self.lowest = (
-                np.maximum(self.highest, top),
-                np.minimum(self.lowest, bottom),
-            )
+            self.highest = np.maximum(self.highest, top)
+            self.lowest = np.minimum(self.lowest, bottom)
             if self.evaluates or high == low:
                 blur = 0.02 * self.slack * (top - bottom) / max(high - low, self.slack)
                 misfit = np.abs(TO_TAIL @ values).max(axis=0) > self._allowed() + blur
@@ -169,7 +171,7 @@ class Recorder:
             pieces.append(Piece(start, (low + high) / 2, 2 / (high - low), coefficients.tolist()))
         return pieces, jumps
 
-    def _sample(self, times: Array, states: Array, evaluate: Callable[..., object]) -> Array:
+    def _sample(self, times: Array, states: Array, evaluate: Evaluate) -> Array:
         called: list[list[Array]] = [[] for _ in self.sources]
         for t, x in zip(times.tolist(), states.T) if self.evaluates else ():
             evaluate(t, x)
@@ -198,7 +200,7 @@ class Recorder:
                     worst = max(worst, abs(miss) / allowed[channel])
         return worst
 
-    def _give_up(self, channels: Array, t: float) -> None:
+    def _give_up(self, channels: Mask, t: float) -> None:
         names = [source.name for source in self.sources for _ in source.delays]
         raise ValueError(
             f"the signal into {names[int(channels.argmax())]} is too rough to record near "

@@ -2,21 +2,33 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable
+from functools import partial
+from typing import Any
 
+import bdsim
 import numpy as np
 from scipy import integrate
 
 from ..common.arrays import Array
+from .bdsim_internals.host import Host
+from .run import Run
 
-if TYPE_CHECKING:
-    from ._run import Run
-
+_RUN = "bdsim_mimo_run"
 DEFAULT_RTOL = 1e-7  # SciPy's 1e-3 would throw away what the exact delays gain
 _ONE_STEP = (integrate.RK23, integrate.RK45, integrate.DOP853, integrate.Radau)
 
 
-def recording(run: Run, chosen: Any) -> type:
+def shared_run(diagram: bdsim.BlockDiagram, simstate: bdsim.SimulationState) -> Run:
+    """The run that `simstate` belongs to. The first block to ask sets it up."""
+    if _RUN not in vars(simstate):
+        run = vars(simstate)[_RUN] = Run(Host(diagram, simstate))
+        run.host.replace_solver(partial(_recording, run))
+    found: Run = vars(simstate)[_RUN]
+    return found
+
+
+def _recording(run: Run, chosen: str | type) -> type:
     method = getattr(integrate, chosen, None) if isinstance(chosen, str) else chosen
     if not (isinstance(method, type) and issubclass(method, integrate.OdeSolver)):
         raise ValueError(f"unknown solver {chosen!r}; use RK45, RK23, DOP853, Radau, BDF or LSODA")
@@ -31,10 +43,11 @@ class RecordingSolver(integrate.OdeSolver):
     t: float
     y: Array
     _inner_limit: float
+    _dense: integrate.DenseOutput | None
 
     def __init__(
         self,
-        fun: Any,
+        fun: Callable[[float, Array], Array],
         t0: float,
         y0: Array,
         t_bound: float,
@@ -47,9 +60,8 @@ class RecordingSolver(integrate.OdeSolver):
         self._limit = options.pop("max_step", np.inf)
         if (first := options.pop("first_step", None)) and not self.run.step_hint:
             self.run.step_hint = first
-        self._options = {
-            "rtol": DEFAULT_RTOL / (1 if issubclass(self.method, _ONE_STEP) else 10)
-        } | options
+        multistep = not issubclass(self.method, _ONE_STEP)
+        self._options = {"rtol": DEFAULT_RTOL / 10 if multistep else DEFAULT_RTOL} | options
         self._inner: Any = None
         self._fresh = True
         self._after_jump: float | None = None
@@ -130,7 +142,7 @@ class RecordingSolver(integrate.OdeSolver):
         # At the ends of its span the solver must see the limits from within, not the jumps.
         return self._rates(min(max(t, self._first), max(self._last, self._first)), y)
 
-    def _dense_output_impl(self) -> Any:
+    def _dense_output_impl(self) -> integrate.DenseOutput:
         if self._dense is None:
             with self.run.trying():  # DOP853 evaluates the diagram for it
                 self._dense = self._inner.dense_output()

@@ -1,0 +1,65 @@
+"""Loading these blocks into bdsim's library."""
+
+from __future__ import annotations
+
+import importlib.util
+import sys
+import types
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import bdsim
+from bdsim.exceptions import BlockCreationError
+
+_PACKAGE = __name__.partition(".")[0]
+
+_TOOLBOXES = ("roboticstoolbox", "machinevisiontoolbox")
+
+
+class BadBlockArguments(BlockCreationError, ValueError):
+    """bdsim's creation error, with the cause in its message."""
+
+
+class LoadingSimulator(bdsim.BDSim):
+    def __init__(self, packages: str | None = None, **options: Any) -> None:
+        defaults = {
+            "sysargs": False,
+            "banner": False,
+            "toolboxes": any(map(importlib.util.find_spec, _TOOLBOXES)),
+        }
+        if options.get("quiet"):
+            defaults["progress"] = False
+        # bdsim searches sys.path, which an import hook or an empty entry would leave blind.
+        sys.path.append(str(Path(__file__).parents[3]))
+        try:
+            super().__init__(
+                packages=":".join(filter(None, [_PACKAGE, packages])), **defaults | options
+            )
+            # The library is cached on the class, and an earlier BDSim() left these blocks out.
+            library = bdsim.BDSim._blocklibrary
+            if library is not None and (packages or "PROCESSPID" not in library):
+                listed = bdsim.BDSim._moduledicts or {}
+                library.update(self.load_blocks(verbose=False, toolboxes=False))
+                bdsim.BDSim._moduledicts = listed | (bdsim.BDSim._moduledicts or {})
+        finally:
+            sys.path.pop()
+
+    def blockdiagram(self, name: str | None = None) -> bdsim.BlockDiagram:
+        diagram = super().blockdiagram(name)
+        for key, info in (self._blocklibrary or {}).items():
+            if info["package"] == _PACKAGE:
+                setattr(diagram, key, self._factory(key, info["doc"], diagram))
+        return diagram
+
+    def _factory(self, key: str, doc: str, diagram: bdsim.BlockDiagram) -> types.MethodType:
+        # bdsim's own factory drops the cause from the exception that it raises.
+        def create(_: LoadingSimulator, *args: Any, **kwargs: Any) -> bdsim.Block:
+            try:
+                block: Callable[..., bdsim.Block] = self._resolve_block_class(key)
+                return block(*args, bd=diagram, **kwargs)
+            except (ValueError, TypeError) as error:
+                raise BadBlockArguments(f"{key}: {error}") from None
+
+        create.__doc__ = doc
+        return types.MethodType(create, self)  # a diagram's deep copy shares bound methods
