@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from . import devices, former_paths, plots
 from .analysis.indices import Indices, indices
@@ -55,6 +55,9 @@ from .models.signal import Signal
 from .models.system import System
 from .models.tanks import TwoTank
 from .models.transfer import TransferFunction, TransferMatrix
+
+if TYPE_CHECKING:
+    from .diagram import Simulator
 
 __version__ = "0.1.0"
 
@@ -143,7 +146,7 @@ __all__ = [
 former_paths.keep_alive()
 
 
-def simulator(**options: Any) -> Any:
+def simulator(**options: Any) -> Simulator:
     """A `bdsim.BDSim(**options)` with these blocks loaded, even after an earlier `BDSim()`.
 
     It leaves `sys.argv` alone unless `sysargs=True`, and `quiet=True` also hides the progress bar.
@@ -152,8 +155,6 @@ def simulator(**options: Any) -> Any:
     >>> bd.DELAY(2.5).theta
     2.5
     """
-    from .engine.bdsim_internals.library import (
-        LoadingSimulator,  # bdsim takes a second or two to load
-    )
+    from .diagram import Simulator  # bdsim takes a second or two to load
 
-    return LoadingSimulator(**options)
+    return Simulator(**options)

@@ -2,15 +2,24 @@
 
 from __future__ import annotations
 
+import warnings
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..models.arguments import as_pid
+from ..common.checks import Limits
+from ..designers.design import Design, design_of
+from ..engine.bases.ticking import Clock
+from ..engine.bases.with_law import ControllerBlock, SampledControllerBlock
+from ..engine.parameter import Parameter
+from ..models.arguments import PidLike, as_pid, held_controller
 from ..models.controller import Controller as Gains
-from ._controlling import ControllerBlock, SampledControllerBlock
-from ._law import pid_controller
+from ..models.standard_form import StandardForm
+from ..models.system import Holds
+from ..runtime.law import Law
+from ..runtime.manual import Manual
+from ..runtime.sampled import longest_period
 
 
 class Controller(ControllerBlock):
@@ -30,23 +39,30 @@ class Controller(ControllerBlock):
 
     nin = 2
     nout = 1
+    design = Parameter[PidLike]()
+    limits = Parameter[Limits | None]("anytime")
+    u0 = Parameter[ArrayLike | None]("anytime")
+    y0 = Parameter[ArrayLike | None]()
+    tt = Parameter[ArrayLike | None]("anytime")
+    manual = Parameter[Manual]("anytime")
 
     def __init__(
         self,
-        design: Any,
-        limits: Any = None,
+        design: PidLike,
+        limits: Limits | None = None,
         u0: ArrayLike | None = None,
         *,
         y0: ArrayLike | None = None,
         tt: ArrayLike | None = None,
-        manual: Any = None,
+        manual: Manual = None,
         **blockargs: Any,
     ) -> None:
-        options = {"limits": limits, "u0": u0, "y0": y0, "tt": tt, "manual": manual}
-        self._setup({"design": design} | options, blockargs)
+        self.design = design
+        self.limits, self.u0, self.y0, self.tt, self.manual = limits, u0, y0, tt, manual
+        super().__init__(**blockargs)
 
-    def _controller(self, parameters: dict[str, Any]) -> Gains:
-        return as_pid(parameters["design"])
+    def build_law(self) -> Law:
+        return _law_of_design(self)
 
 
 class Centralized(ControllerBlock):
@@ -66,6 +82,17 @@ class Centralized(ControllerBlock):
 
     nin = 2
     nout = 1
+    kp = Parameter[ArrayLike]("anytime")
+    ki = Parameter[ArrayLike | None]("anytime")
+    kd = Parameter[ArrayLike | None]("anytime")
+    tf = Parameter[ArrayLike | None]("anytime")
+    b = Parameter[ArrayLike]("anytime")
+    c = Parameter[ArrayLike]("anytime")
+    limits = Parameter[Limits | None]("anytime")
+    u0 = Parameter[ArrayLike | None]("anytime")
+    y0 = Parameter[ArrayLike | None]()
+    tt = Parameter[ArrayLike | None]("anytime")
+    manual = Parameter[Manual]("anytime")
 
     def __init__(
         self,
@@ -76,18 +103,20 @@ class Centralized(ControllerBlock):
         *,
         b: ArrayLike = 1.0,
         c: ArrayLike = 1.0,
-        limits: Any = None,
+        limits: Limits | None = None,
         u0: ArrayLike | None = None,
         y0: ArrayLike | None = None,
         tt: ArrayLike | None = None,
-        manual: Any = None,
+        manual: Manual = None,
         **blockargs: Any,
     ) -> None:
-        options = {"limits": limits, "u0": u0, "y0": y0, "tt": tt, "manual": manual}
-        self._setup({"kp": kp, "ki": ki, "kd": kd, "tf": tf, "b": b, "c": c} | options, blockargs)
+        self.kp, self.ki, self.kd, self.tf, self.b, self.c = kp, ki, kd, tf, b, c
+        self.limits, self.u0, self.y0, self.tt, self.manual = limits, u0, y0, tt, manual
+        super().__init__(**blockargs)
 
-    def _controller(self, parameters: dict[str, Any]) -> Gains:
-        return Gains(**{name: parameters[name] for name in ("kp", "ki", "kd", "tf", "b", "c")})
+    def build_law(self) -> Law:
+        K = Gains(self.kp, self.ki, self.kd, self.tf, b=self.b, c=self.c)
+        return Law(K, self.limits, self.u0, self.y0, self.tt, self.manual)
 
 
 class ProcessPID(ControllerBlock):
@@ -112,13 +141,24 @@ class ProcessPID(ControllerBlock):
 
     nin = 2
     nout = 1
+    kc = Parameter[ArrayLike]("anytime")
+    ti = Parameter[ArrayLike | None]("anytime")
+    td = Parameter[ArrayLike | None]("anytime")
+    tf = Parameter[ArrayLike | None]("anytime")
+    b = Parameter[ArrayLike]("anytime")
+    c = Parameter[ArrayLike]("anytime")
+    limits = Parameter[Limits | None]("anytime")
+    bias = Parameter[ArrayLike | None]("anytime")
+    y0 = Parameter[ArrayLike | None]()
+    tt = Parameter[ArrayLike | None]("anytime")
+    manual = Parameter[Manual]("anytime")
 
     def __init__(
         self,
-        kc: Any,
+        kc: ArrayLike | PidLike,
         ti: ArrayLike | None = None,
         td: ArrayLike | None = None,
-        limits: Any = None,
+        limits: Limits | None = None,
         *,
         tf: ArrayLike | None = None,
         b: ArrayLike | None = None,
@@ -126,15 +166,16 @@ class ProcessPID(ControllerBlock):
         bias: ArrayLike | None = None,
         y0: ArrayLike | None = None,
         tt: ArrayLike | None = None,
-        manual: Any = None,
+        manual: Manual = None,
         **blockargs: Any,
     ) -> None:
-        settings = {"kc": kc, "ti": ti, "td": td, "tf": tf, "b": b, "c": c}
-        options = {"limits": limits, "bias": bias, "y0": y0, "tt": tt, "manual": manual}
-        self._setup(_pid_settings(self, settings | options), blockargs)
+        self._origin = kc
+        self.kc, self.ti, self.td, self.tf, self.b, self.c = _spelled_out(kc, ti, td, tf, b, c, tt)
+        self.limits, self.bias, self.y0, self.tt, self.manual = limits, bias, y0, tt, manual
+        super().__init__(**blockargs)
 
-    def _controller(self, parameters: dict[str, Any]) -> Gains:
-        return _pid(parameters)
+    def build_law(self) -> Law:
+        return _law_of_settings(self, self._origin)
 
 
 class Controller_S(SampledControllerBlock):
@@ -151,25 +192,34 @@ class Controller_S(SampledControllerBlock):
 
     nin = 2
     nout = 1
+    design = Parameter[PidLike]()
+    limits = Parameter[Limits | None]("anytime")
+    u0 = Parameter[ArrayLike | None]("anytime")
+    y0 = Parameter[ArrayLike | None]()
+    tt = Parameter[ArrayLike | None]("anytime")
+    manual = Parameter[Manual]("anytime")
 
     def __init__(
         self,
-        clock: Any,
-        design: Any,
-        limits: Any = None,
+        clock: Clock,
+        design: PidLike,
+        limits: Limits | None = None,
         u0: ArrayLike | None = None,
         *,
         y0: ArrayLike | None = None,
         tt: ArrayLike | None = None,
-        manual: Any = None,
+        manual: Manual = None,
         bumpless: bool = False,
         **blockargs: Any,
     ) -> None:
-        options = {"limits": limits, "u0": u0, "y0": y0, "tt": tt, "manual": manual}
-        self._setup(clock, {"design": design, "bumpless": bumpless} | options, blockargs)
+        self.design, self.bumpless = design, bumpless
+        self.limits, self.u0, self.y0, self.tt, self.manual = limits, u0, y0, tt, manual
+        super().__init__(clock, **blockargs)
 
-    def _controller(self, parameters: dict[str, Any]) -> Gains:
-        return as_pid(parameters["design"])
+    def build_law(self) -> Law:
+        law = _law_of_design(self)
+        _warn_if_slow(law.K, design_of(self.design), self.period)
+        return law
 
 
 class ProcessPID_S(SampledControllerBlock):
@@ -185,14 +235,25 @@ class ProcessPID_S(SampledControllerBlock):
 
     nin = 2
     nout = 1
+    kc = Parameter[ArrayLike]("anytime")
+    ti = Parameter[ArrayLike | None]("anytime")
+    td = Parameter[ArrayLike | None]("anytime")
+    tf = Parameter[ArrayLike | None]("anytime")
+    b = Parameter[ArrayLike]("anytime")
+    c = Parameter[ArrayLike]("anytime")
+    limits = Parameter[Limits | None]("anytime")
+    bias = Parameter[ArrayLike | None]("anytime")
+    y0 = Parameter[ArrayLike | None]()
+    tt = Parameter[ArrayLike | None]("anytime")
+    manual = Parameter[Manual]("anytime")
 
     def __init__(
         self,
-        clock: Any,
-        kc: Any,
+        clock: Clock,
+        kc: ArrayLike | PidLike,
         ti: ArrayLike | None = None,
         td: ArrayLike | None = None,
-        limits: Any = None,
+        limits: Limits | None = None,
         *,
         tf: ArrayLike | None = None,
         b: ArrayLike | None = None,
@@ -200,42 +261,63 @@ class ProcessPID_S(SampledControllerBlock):
         bias: ArrayLike | None = None,
         y0: ArrayLike | None = None,
         tt: ArrayLike | None = None,
-        manual: Any = None,
+        manual: Manual = None,
         bumpless: bool = False,
         **blockargs: Any,
     ) -> None:
-        settings = {"kc": kc, "ti": ti, "td": td, "tf": tf, "b": b, "c": c, "bumpless": bumpless}
-        options = {"limits": limits, "bias": bias, "y0": y0, "tt": tt, "manual": manual}
-        self._setup(clock, _pid_settings(self, settings | options), blockargs)
+        self._origin, self.bumpless = kc, bumpless
+        self.kc, self.ti, self.td, self.tf, self.b, self.c = _spelled_out(kc, ti, td, tf, b, c, tt)
+        self.limits, self.bias, self.y0, self.tt, self.manual = limits, bias, y0, tt, manual
+        super().__init__(clock, **blockargs)
 
-    def _controller(self, parameters: dict[str, Any]) -> Gains:
-        return _pid(parameters)
+    def build_law(self) -> Law:
+        law = _law_of_settings(self, self._origin)
+        _warn_if_slow(law.K, design_of(self._origin), self.period)
+        return law
 
 
-def _pid(parameters: dict[str, Any]) -> Gains:
-    return pid_controller(*(parameters[name] for name in ("kc", "ti", "td", "tf", "b", "c")))
+def _law_of_design(block: Controller | Controller_S) -> Law:
+    K, design = as_pid(block.design), design_of(block.design)
+    gains = None if design is None else design.plant.dcgain()
+    return Law(K, block.limits, block.u0, block.y0, block.tt, block.manual, plant_gains=gains)
 
 
-def _pid_settings(block: Any, parameters: dict[str, Any]) -> dict[str, Any]:
-    """Spell a design out as kc, ti and td, so that each can be changed alone afterwards."""
-    given = parameters["kc"]
-    if not isinstance(K := getattr(given, "controller", given), Gains):
-        if parameters["td"] is None and (parameters["tf"] is not None or np.any(parameters["c"])):
-            raise ValueError("tf and c shape the derivative term, so they need td")
-        if parameters["ti"] is None and parameters["tt"] is not None:
-            raise ValueError("tt unwinds the integral term, so it needs ti")
-        return parameters | ({"b": 1.0} if parameters["b"] is None else {})
-    if parameters["ti"] is not None or parameters["td"] is not None:
-        raise ValueError("a design brings its own ti and td")
-    if K.shape != (1, 1) or K.decoupler is not None or not K.kp.item():
-        raise ValueError("this is not one loop with a proportional gain: use CONTROLLER")
-    block._origin, (kp, ki, kd) = given, (gain.item() for gain in (K.kp, K.ki, K.kd))
-    own = {
-        "ti": kp / ki if ki else None,
-        "td": kd / kp or None,
-        "tf": K.tf.item() if kd else None,
-        "b": K.b.item(),
-    }
-    return (
-        parameters | {"kc": kp} | {name: v for name, v in own.items() if parameters[name] is None}
-    )
+def _law_of_settings(block: ProcessPID | ProcessPID_S, origin: ArrayLike | PidLike) -> Law:
+    """`origin` is what was first given as kc. If that is a design, its time unit holds."""
+    given = held_controller(origin)
+    settings = StandardForm(block.kc, block.ti, block.td, block.tf, block.b, block.c)
+    K = settings.controller(None if given is None else given.time_unit)
+    return Law(K, block.limits, block.bias, block.y0, block.tt, block.manual, u0_name="bias")
+
+
+def _spelled_out(
+    kc: ArrayLike | PidLike,
+    ti: ArrayLike | None,
+    td: ArrayLike | None,
+    tf: ArrayLike | None,
+    b: ArrayLike | None,
+    c: ArrayLike,
+    tt: ArrayLike | None,
+) -> StandardForm:
+    """A design becomes kc, ti and td, so that each can be changed alone afterwards."""
+    if isinstance(kc, Gains | Holds):
+        if ti is not None or td is not None:
+            raise ValueError("a design brings its own ti and td")
+        own = StandardForm.of(as_pid(kc))
+        return own._replace(tf=own.tf if tf is None else tf, b=own.b if b is None else b, c=c)
+    if td is None and (tf is not None or np.any(c)):
+        raise ValueError("tf and c shape the derivative term, so they need td")
+    if ti is None and tt is not None:
+        raise ValueError("tt unwinds the integral term, so it needs ti")
+    return StandardForm(kc, ti, td, tf, 1.0 if b is None else b, c)
+
+
+def _warn_if_slow(K: Gains, design: Design | None, period: float) -> None:
+    longest = longest_period(K, None if design is None else design.robustness.crossover)
+    if period > longest:
+        warnings.warn(
+            f"the sample time {period:g} is too long for this controller, which may become "
+            f"oscillatory or unstable: use at most {longest:.3g}",
+            RuntimeWarning,
+            stacklevel=2,
+        )

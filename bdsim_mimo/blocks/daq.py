@@ -2,23 +2,26 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..common.arrays import Array
+from ..common.checks import Limits, Pair
+from ..common.text_files import FilePath
 from ..common.time_units import common_time_unit, seconds_per
+from ..devices.base import Device
 from ..devices.rig_settings import RigSettings
-from ..devices.session import Session
-from ..engine.run import Run
+from ..engine.bases.shared import Layout
+from ..engine.bases.ticking import Clock
+from ..engine.bases.with_rig import RigBlock
+from ..engine.bdsim_internals.attached import Arrivals
+from ..engine.parameter import Parameter
 from ..models.rig_record import RigRecord
-from ._base import Shared, TickingBlock, period_of, vector
 
 
-class DAQ(TickingBlock):
+class DAQ(RigBlock):
     """A rig, with the ports of PLANT. At t = 0 and at each tick: read, evaluate the diagram, write.
 
     Example: `bd.DAQ(bd.clock(1), bm.devices.TCLab(), safe=[0, 0], trips=(None, 80))`. However the
@@ -47,139 +50,135 @@ class DAQ(TickingBlock):
 
     nin = 1
     nout = 1
-    _session: Session | None = None
-    _wire = 0
+    device = Parameter[Device]("never")
+    measurements = Parameter[int | None]("never")
+    outputs = Parameter[int | None]("never")
+    safe = Parameter[ArrayLike | None]()
+    limits = Parameter[Limits | None]()
+    realtime = Parameter[bool]()
+    rate_limits = Parameter[ArrayLike | None]()
+    trips = Parameter[Limits | None]()
+    measurement_scale = Parameter[Pair | None]()
+    output_scale = Parameter[Pair | None]()
+    heartbeat = Parameter[bool]()
+    time_unit = Parameter[str | None]()
+    speedup = Parameter[float]()
+    on_overrun = Parameter[str]()
+    log = Parameter[FilePath | None]()
+    measurement_names = Parameter[Sequence[str] | None]()
+    output_names = Parameter[Sequence[str] | None]()
+    _wire_width = 0
 
     def __init__(
         self,
-        clock: Any,
-        device: Any,
+        clock: Clock,
+        device: Device,
         safe: ArrayLike | None = None,
-        limits: Any = None,
+        limits: Limits | None = None,
         realtime: bool = True,
         *,
         rate_limits: ArrayLike | None = None,
-        trips: Any = None,
-        measurement_scale: Any = None,
-        output_scale: Any = None,
+        trips: Limits | None = None,
+        measurement_scale: Pair | None = None,
+        output_scale: Pair | None = None,
         measurements: int | None = None,
         outputs: int | None = None,
         heartbeat: bool = False,
         time_unit: str | None = None,
         speedup: float = 1.0,
         on_overrun: str = "warn",
-        log: str | os.PathLike[str] | None = None,
+        log: FilePath | None = None,
         measurement_names: Sequence[str] | None = None,
         output_names: Sequence[str] | None = None,
         **blockargs: Any,
     ) -> None:
-        self._period, self._device = period_of(clock), device
-        known = getattr(device, "n_measurements", None)
-        for name, count in (("measurements", measurements), ("outputs", outputs)):
-            if count is not None and (not isinstance(count, int) or count < 0):
-                raise ValueError(f"{name} is a count of channels, not {count!r}")
-        if measurements and known not in (None, measurements):
-            raise ValueError(f"the device has {known} measurements, not {measurements}")
-        self._counts = known if measurements is None else measurements, outputs
-        if self._counts == (0, 0):
-            raise ValueError("a DAQ needs measurements or outputs")
-        parameters = {
-            "safe": safe,
-            "limits": limits,
-            "realtime": realtime,
-            "rate_limits": rate_limits,
-            "trips": trips,
-            "measurement_scale": measurement_scale,
-            "output_scale": output_scale,
-            "heartbeat": heartbeat,
-            "time_unit": time_unit,
-            "speedup": speedup,
-            "on_overrun": on_overrun,
-            "log": log,
-            "measurement_names": measurement_names,
-            "output_names": output_names,
-        }
-        self._configure(**parameters)
-        ports = {"nin": int(outputs != 0), "nout": int(self._counts[0] != 0)}
-        self._create(clock, False, blockargs | ports)
-        self._register(parameters)
+        self.device, self.outputs = device, outputs
+        self.measurements = _stated_measurements(device, measurements, outputs)
+        self.safe, self.limits, self.rate_limits, self.trips = safe, limits, rate_limits, trips
+        self.measurement_scale, self.output_scale = measurement_scale, output_scale
+        self.realtime, self.speedup, self.on_overrun = realtime, speedup, on_overrun
+        self.heartbeat, self.time_unit, self.log = heartbeat, time_unit, log
+        self.measurement_names, self.output_names = measurement_names, output_names
+        ports = {"nin": int(outputs != 0), "nout": int(self.measurements != 0)}
+        super().__init__(clock, **blockargs | ports)
 
     @property
     def data(self) -> RigRecord:
         """What the last run read and wrote, and how punctual it was. It survives a fault."""
-        if self._session is None:
+        if self.session is None:
             raise RuntimeError(f"{self.name} has not run yet")
-        return self._session.record()
+        return self.session.record()
 
-    def _configure(self, **parameters: Any) -> None:
-        def width(singles: tuple[str, ...], pairs: tuple[str, ...]) -> int:
-            values = [parameters[name] for name in singles]
-            for name in pairs:
-                values += list(parameters[name]) if np.iterable(parameters[name]) else []
-            return max((len(value) for value in values if np.ndim(value)), default=0)
-
-        n, m = self._counts
-        if m is None:
-            m = width(("safe", "rate_limits", "output_names"), ("limits", "output_scale"))
-            m = m or self._wire or 1
-        if n is None:
-            n = width(("measurement_names",), ("trips", "measurement_scale")) or m or 1
-        unit = common_time_unit(
-            parameters.pop("time_unit"), getattr(self._device, "time_unit", None)
+    def prepare(self) -> Layout:
+        n, m = self._channel_counts()
+        unit = common_time_unit(self.time_unit, getattr(self.device, "time_unit", None))
+        seconds_per(unit or "s")  # refuses a unit that cannot be paced
+        self.rig_settings = RigSettings(
+            self.device,
+            n,
+            m,
+            safe=self.safe,
+            limits=self.limits,
+            rate_limits=self.rate_limits,
+            trips=self.trips,
+            measurement_scale=self.measurement_scale,
+            output_scale=self.output_scale,
+            heartbeat=self.heartbeat,
+            realtime=self.realtime,
+            speedup=self.speedup,
+            on_overrun=self.on_overrun,
+            log=self.log,
+            measurement_names=self.measurement_names,
+            output_names=self.output_names,
         )
-        seconds_per(unit or "s")
-        self._wiring, self._time_unit = RigSettings(self._device, n, m, **parameters), unit
-        self._widths, self._blank = (m,), [np.zeros(n)] if n else []
+        return Layout((m,), [np.zeros(n)] if n else [], unit)
 
-    def _adopt(self, inputs: list[Any]) -> bool:
-        if not inputs or inputs[0] is None or np.size(inputs[0]) == self._wire:
+    def adopt_width(self, inputs: Arrivals) -> bool:
+        if not inputs or inputs[0] is None or np.size(inputs[0]) == self._wire_width:
             return False
-        self._wire = np.size(inputs[0])
-        self._configure(**self._parameters_now())
+        self._wire_width = np.size(inputs[0])
+        self.refresh()
         return True
 
-    def _begin(self, run: Run) -> None:
-        if any(rig._device is self._device for rig in run.rigs):
-            raise ValueError(f"{self.name} shares its device with another DAQ; use one for both")
-        units = (block._time_unit for block in self._diagram.blocklist if isinstance(block, Shared))
-        self._session = Session(self._wiring, self._period, common_time_unit(*units))
-        self._held = self._blank
-        run.rigs.append(self)
-
-    def _output(self, t: float, inputs: list[Any], x: Array) -> list[Any]:
-        run = self._run
-        if run is None:
-            return self._blank
-        if not run.exchanging and self._due(t):
-            _exchange(run, t)
-        return self._held
-
-    def _output_limits(self) -> tuple[Array, Array]:
-        return self._wiring.limits
-
-    def _present_outputs(self) -> Array | None:
-        return self._session.present if self._session else None
-
-    def _reachable(self) -> tuple[Array, Array]:
-        assert self._session is not None
-        return self._session.reachable()
+    def _channel_counts(self) -> tuple[int, int]:
+        """As stated; failing that, as the settings show; failing that, as the wire does."""
+        n, m = self.measurements, self.outputs
+        if m is None:
+            sides = _sides(self.limits, self.output_scale)
+            m = (
+                _width(self.safe, self.rate_limits, self.output_names, *sides)
+                or self._wire_width
+                or 1
+            )
+        if n is None:
+            n = (
+                _width(self.measurement_names, *_sides(self.trips, self.measurement_scale))
+                or m
+                or 1
+            )
+        return n, m
 
 
-def _exchange(run: Run, t: float) -> None:
-    """All reads, one evaluation, then all writes: so no rig sees another's values a tick late."""
-    due = [rig for rig in run.rigs if rig._due(t)]
-    for rig in due:
-        if not rig._ticks:
-            run.host.cleanup.callback(rig._session.close)
-            rig._session.open()
-    for rig in due:
-        values = rig._session.read(t, lambda: run.host.redraw(t))
-        rig._held = [values] if rig.nout else []
-    run.exchanging = True
-    try:
-        run.host.evaluate(t)
-    finally:
-        run.exchanging = False
-    for rig in due:
-        rig._session.write(vector(rig.inport_values[0]) if rig.nin else np.zeros(0))
-        rig._ticks += 1
+def _stated_measurements(
+    device: Device, measurements: int | None, outputs: int | None
+) -> int | None:
+    for name, count in (("measurements", measurements), ("outputs", outputs)):
+        if count is not None and (not isinstance(count, int) or count < 0):
+            raise ValueError(f"{name} is a count of channels, not {count!r}")
+    known: int | None = getattr(device, "n_measurements", None)
+    if measurements and known not in (None, measurements):
+        raise ValueError(f"the device has {known} measurements, not {measurements}")
+    stated = known if measurements is None else measurements
+    if stated == outputs == 0:
+        raise ValueError("a DAQ needs measurements or outputs")
+    return stated
+
+
+def _sides(*pairs: Pair | None) -> list[ArrayLike | None]:
+    return [side for pair in pairs if pair is not None and np.iterable(pair) for side in pair]
+
+
+def _width(*settings: ArrayLike | None) -> int:
+    """The longest of the settings that are lists; 0 if none is."""
+    shapes = (np.shape(setting) for setting in settings if setting is not None)
+    return max((shape[0] for shape in shapes if shape), default=0)

@@ -7,10 +7,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..common.arrays import Array
+from ..common.arrays import Array, flat
 from ..common.checks import delay_array, real_array
+from ..engine.bases.delaying import DelayingBlock
+from ..engine.bases.shared import Layout
+from ..engine.bdsim_internals.attached import Arrivals, PortValue
+from ..engine.parameter import Parameter
 from ..engine.run import Run
-from ._base import DelayingBlock, vector
 
 
 class Delay(DelayingBlock):
@@ -25,48 +28,50 @@ class Delay(DelayingBlock):
 
     nin = 1
     nout = 1
-    _wire: tuple[int, ...] = ()
+    theta = Parameter[ArrayLike]()
+    initial = Parameter[ArrayLike]()
+    _wire_shape: tuple[int, ...] = ()
 
     def __init__(self, theta: ArrayLike, initial: ArrayLike = 0.0, **blockargs: Any) -> None:
-        self._create({"theta": theta, "initial": initial}, blockargs)
+        self.theta, self.initial = theta, initial
+        super().__init__(**blockargs)
 
-    def _configure(self, **parameters: Any) -> None:
-        theta = delay_array("theta", parameters["theta"])
-        initial = real_array("initial", parameters["initial"])
+    def prepare(self) -> Layout:
+        theta, initial = delay_array("theta", self.theta), real_array("initial", self.initial)
         shapes = {array.shape for array in (theta, initial) if array.size != 1}
         if len(shapes) > 1 or not (theta.size and initial.size):
             raise ValueError(f"theta has shape {theta.shape} but initial has {initial.shape}")
         self._follows_wire = not shapes
-        self._shape = shapes.pop() if shapes else self._wire
+        self._shape = shapes.pop() if shapes else self._wire_shape
         theta, self._before = (np.resize(a, self._shape).ravel() for a in (theta, initial))
         self._late = theta > 0
-        self._delays, self._direct = theta[self._late], not self._late.all()
-        self._initial, self._widths = np.zeros(1), (theta.size,)
-        self._blank = [self._shaped(self._before)]
+        blank = [self._shaped(self._before)]
+        return Layout((theta.size,), blank, direct=not self._late.all(), delays=theta[self._late])
 
-    def _shaped(self, values: Array) -> Any:
-        return values.reshape(self._shape) if self._shape else float(values[0])
-
-    def _adopt(self, inputs: list[Any]) -> bool:
-        if not self._follows_wire or inputs[0] is None or np.shape(inputs[0]) == self._shape:
+    def adopt_width(self, inputs: Arrivals) -> bool:
+        (value,) = inputs
+        if not self._follows_wire or value is None or np.shape(value) == self._shape:
             return False
-        if np.size(inputs[0]) < self._before.size:
+        if np.size(value) < self._before.size:
             return False
-        self._wire = np.shape(inputs[0])
-        self._configure(**self._parameters_now())
+        self._wire_shape = np.shape(value)
+        self.refresh()
         return True
 
-    def _begin(self, run: Run) -> None:
-        self._check_widths(self.inport_values)
-        self._record(run, self._before[self._late], None)
+    def begin(self, run: Run) -> None:
+        self.check_widths(self.inport_values)
+        self.record_delays(run, self._before[self._late])
 
-    def _output(self, t: float, inputs: list[Any], x: Array) -> list[Any]:
-        values = vector(inputs[0]).copy() if self._direct else self._before.copy()
-        values[self._late] = self._delayed(t)
+    def respond(self, t: float, inputs: list[PortValue], x: Array) -> list[PortValue]:
+        values = flat(inputs[0]).copy() if self.layout.direct else self._before.copy()
+        values[self._late] = self.delayed(t)
         return [self._shaped(values)]
 
-    def deriv(self, t: float, inputs: list[Any], x: Array) -> Array:
+    def deriv(self, t: float, u: list[PortValue], x: Array) -> Array:
         return np.zeros(1)
 
-    def _sent(self, t: float, x: Array) -> Array:
-        return vector(self.inport_values[0])[self._late]
+    def sent(self, t: float, x: Array) -> Array:
+        return flat(self.inport_values[0])[self._late]
+
+    def _shaped(self, values: Array) -> PortValue:
+        return values.reshape(self._shape) if self._shape else float(values[0])

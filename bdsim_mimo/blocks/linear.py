@@ -10,10 +10,12 @@ from numpy.typing import ArrayLike
 from ..common.checks import real_number
 from ..designers.decoupler import Decoupler as BuiltDecoupler
 from ..designers.decoupler import decoupler
-from ..models.arguments import as_pid
+from ..engine.bases.shared import Layout
+from ..engine.bases.with_model import LinearBlock
+from ..engine.parameter import Parameter
+from ..models.arguments import PidLike, PlantLike, as_plant, held_controller
 from ..models.builders import fopdt, sopdt
-from ..models.controller import Controller
-from ._linear import LinearBlock
+from ..models.system import System, SystemLike
 
 
 class Plant(LinearBlock):
@@ -28,12 +30,18 @@ class Plant(LinearBlock):
 
     nin = 1
     nout = 1
+    G = Parameter[SystemLike]()
+    u0 = Parameter[ArrayLike]()
+    y0 = Parameter[ArrayLike]()
 
-    def __init__(self, G: Any, u0: ArrayLike = 0.0, y0: ArrayLike = 0.0, **blockargs: Any) -> None:
-        self._create({"G": G, "u0": u0, "y0": y0}, blockargs)
+    def __init__(
+        self, G: SystemLike, u0: ArrayLike = 0.0, y0: ArrayLike = 0.0, **blockargs: Any
+    ) -> None:
+        self.G, self.u0, self.y0 = G, u0, y0
+        super().__init__(**blockargs)
 
-    def _configure(self, **parameters: Any) -> None:
-        self._use(**parameters)
+    def prepare(self) -> Layout:
+        return self.use_model(as_plant(self.G), self.u0, self.y0)
 
 
 class FOPDT(LinearBlock):
@@ -51,15 +59,21 @@ class FOPDT(LinearBlock):
 
     nin = 1
     nout = 1
+    K = Parameter[float]()
+    tau = Parameter[float]()
+    theta = Parameter[float]()
+    u0 = Parameter[float]()
+    y0 = Parameter[float]()
 
     def __init__(
         self, K: float, tau: float, theta: float, u0: float = 0.0, y0: float = 0.0, **blockargs: Any
     ) -> None:
-        self._create({"K": K, "tau": tau, "theta": theta, "u0": u0, "y0": y0}, blockargs)
+        self.K, self.tau, self.theta, self.u0, self.y0 = K, tau, theta, u0, y0
+        super().__init__(**blockargs)
 
-    def _configure(self, **parameters: Any) -> None:
-        *model, u0, y0 = (real_number(name, value) for name, value in parameters.items())
-        self._use(fopdt(*model), u0, y0)
+    def prepare(self) -> Layout:
+        K, tau, theta, u0, y0 = _numbers(self, "K", "tau", "theta", "u0", "y0")
+        return self.use_model(fopdt(K, tau, theta), u0, y0)
 
 
 class SOPDT(LinearBlock):
@@ -77,6 +91,12 @@ class SOPDT(LinearBlock):
 
     nin = 1
     nout = 1
+    K = Parameter[float]()
+    tau1 = Parameter[float]()
+    tau2 = Parameter[float]()
+    theta = Parameter[float]()
+    u0 = Parameter[float]()
+    y0 = Parameter[float]()
 
     def __init__(
         self,
@@ -88,12 +108,12 @@ class SOPDT(LinearBlock):
         y0: float = 0.0,
         **blockargs: Any,
     ) -> None:
-        parameters = {"K": K, "tau1": tau1, "tau2": tau2, "theta": theta, "u0": u0, "y0": y0}
-        self._create(parameters, blockargs)
+        self.K, self.tau1, self.tau2, self.theta, self.u0, self.y0 = K, tau1, tau2, theta, u0, y0
+        super().__init__(**blockargs)
 
-    def _configure(self, **parameters: Any) -> None:
-        *model, u0, y0 = (real_number(name, value) for name, value in parameters.items())
-        self._use(sopdt(*model), u0, y0)
+    def prepare(self) -> Layout:
+        K, tau1, tau2, theta, u0, y0 = _numbers(self, "K", "tau1", "tau2", "theta", "u0", "y0")
+        return self.use_model(sopdt(K, tau1, tau2, theta), u0, y0)
 
 
 class Decoupler(LinearBlock):
@@ -110,24 +130,34 @@ class Decoupler(LinearBlock):
 
     nin = 1
     nout = 1
+    G = Parameter[PlantLike | PidLike]()
+    kind = Parameter[str | None]()
+    u0 = Parameter[ArrayLike]()
 
     def __init__(
-        self, G: Any, kind: str | None = None, u0: ArrayLike = 0.0, **blockargs: Any
+        self, G: PlantLike | PidLike, kind: str | None = None, u0: ArrayLike = 0.0, **blockargs: Any
     ) -> None:
-        self._create({"G": G, "kind": kind, "u0": u0}, blockargs)
+        self.G, self.kind, self.u0 = G, kind, u0
+        super().__init__(**blockargs)
 
-    def _configure(self, **parameters: Any) -> None:
-        given, kind = parameters["G"], parameters["kind"]
-        if isinstance(getattr(given, "controller", given), Controller):
-            system = as_pid(given).decoupler
-            if system is None or kind is not None:
-                raise ValueError("a design must hold a dynamic decoupler, and takes no kind")
-        elif isinstance(given, BuiltDecoupler):
-            if kind not in (None, given.kind):
-                raise ValueError(f"this decoupler is already {given.kind}, so it cannot be {kind}")
-            system = given
-        else:
-            system = decoupler(given, kind or "static")
-            for note in system.notes:
-                warnings.warn(f"DECOUPLER: {note}", stacklevel=2)
-        self._use(system, y0=parameters["u0"])
+    def prepare(self) -> Layout:
+        return self.use_model(_as_decoupler(self.G, self.kind), u0=0.0, y0=self.u0)
+
+
+def _numbers(block: LinearBlock, *names: str) -> list[float]:
+    return [real_number(name, getattr(block, name)) for name in names]
+
+
+def _as_decoupler(given: PlantLike | PidLike, kind: str | None) -> System:
+    if (K := held_controller(given)) is not None:
+        if K.decoupler is None or kind is not None:
+            raise ValueError("a design must hold a dynamic decoupler, and takes no kind")
+        return K.decoupler
+    if isinstance(given, BuiltDecoupler):
+        if kind not in (None, given.kind):
+            raise ValueError(f"this decoupler is already {given.kind}, so it cannot be {kind}")
+        return given
+    built = decoupler(as_plant(given), kind or "static")
+    for note in built.notes:
+        warnings.warn(f"DECOUPLER: {note}", stacklevel=2)
+    return built

@@ -7,10 +7,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..common.arrays import Array
+from ..common.arrays import Array, flat
 from ..common.checks import real_vector
+from ..engine.bases.delaying import DelayingBlock
+from ..engine.bases.shared import Layout
+from ..engine.bdsim_internals.attached import PortValue
+from ..engine.parameter import Parameter
 from ..models.tanks import TwoTank as Tanks
-from ._base import DelayingBlock, vector
 
 
 class TwoTank(DelayingBlock):
@@ -26,6 +29,9 @@ class TwoTank(DelayingBlock):
 
     nin = 1
     nout = 1
+    tanks = Parameter[Tanks | None]()
+    u0 = Parameter[ArrayLike | None]()
+    y0 = Parameter[ArrayLike | None]()
 
     def __init__(
         self,
@@ -34,24 +40,24 @@ class TwoTank(DelayingBlock):
         y0: ArrayLike | None = None,
         **blockargs: Any,
     ) -> None:
-        self._create({"tanks": tanks, "u0": u0, "y0": y0}, blockargs)
+        self.tanks, self.u0, self.y0 = tanks, u0, y0
+        super().__init__(**blockargs)
 
-    def _configure(self, **parameters: Any) -> None:
-        tanks, u0, y0 = parameters.values()
-        tanks = Tanks() if tanks is None else tanks
+    def prepare(self) -> Layout:
+        tanks = Tanks() if self.tanks is None else self.tanks
         if not isinstance(tanks, Tanks):
             raise TypeError(f"tanks must be a bm.TwoTank, not {type(tanks).__name__}")
-        if y0 is None:
-            levels = tanks.steady_levels() if u0 is None else tanks.steady_levels(u0)
+        if self.y0 is None:
+            levels = tanks.steady_levels() if self.u0 is None else tanks.steady_levels(self.u0)
         else:
-            levels = real_vector("y0", y0, 2)
-            if u0 is not None or levels.min() < 0 or levels.max() > tanks.height:
+            levels = real_vector("y0", self.y0, 2)
+            if self.u0 is not None or levels.min() < 0 or levels.max() > tanks.height:
                 raise ValueError(f"give u0, or y0 between 0 and {tanks.height:g} cm, but not both")
-        self._model, self._initial, self._blank = tanks, levels.copy(), [levels]
-        self._direct, self._widths, self._time_unit = False, (2,), "s"
+        self._model = tanks
+        return Layout((2,), [levels], time_unit="s", initial=levels.copy())
 
-    def _output(self, t: float, inputs: list[Any], x: Array) -> list[Any]:
+    def respond(self, t: float, inputs: list[PortValue], x: Array) -> list[PortValue]:
         return [np.clip(x, 0.0, self._model.height)]
 
-    def deriv(self, t: float, inputs: list[Any], x: Array) -> Array:
-        return self._model.rates(x, vector(inputs[0]))
+    def deriv(self, t: float, u: list[PortValue], x: Array) -> Array:
+        return self._model.rates(x, flat(u[0]))

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
 
 from ..common.arrays import Array
 from .bdsim_internals.host import Detector, Host
@@ -17,10 +16,10 @@ class Run:
         self.slack = 1e-13 * self.host.horizon
         self.sources: list[Lines] = []
         self.recorder: Recorder | None = None
-        self.rigs: list[Any] = []
         self.trial = False
         """Whether the diagram is being evaluated at a point that may never be reached."""
         self.exchanging = False
+        """Whether it is being evaluated between the rigs' reads and their writes."""
         self.solver_ran = False
         self.step_hint: float | None = None
         self.signal_size = 0.0

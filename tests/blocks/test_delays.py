@@ -200,7 +200,7 @@ def test_old_history_is_dropped():
     chain(
         late,
         bd.FUNCTION(
-            lambda x: lengths.append(late._run and len(late._run.recorder.history.pieces)) or x
+            lambda x: lengths.append(late.run and len(late.run.recorder.history.pieces)) or x
         ),
         bd.NULL(),
     )

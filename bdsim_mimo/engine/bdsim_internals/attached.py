@@ -2,88 +2,112 @@
 
 from __future__ import annotations
 
+import math
 import sys
 import traceback
 from collections.abc import Callable, Iterator
 from contextlib import suppress
-from typing import Any
+from typing import Any, TypeAlias
 
 import bdsim
-import numpy as np
+from bdsim.block import Block, SampledBlock
+from bdsim.connect import Plug
+
+from ...common.arrays import Array
+
+PortValue: TypeAlias = Array | float
+Arrivals: TypeAlias = list[PortValue | None]
+"""What comes in at each input port; None where that is not known yet."""
 
 
-class Internals:
-    """A mixin that gives a block what bdsim's public interface lacks."""
+class Attached(Block):
+    """The first base of these blocks. It comes before bdsim's continuous or sampled block."""
 
-    _diagram: Any = None
-    """The diagram that compiled this block. In a SUBSYSTEM, `bd` is only the inner one."""
-    name: str
-    _running: bool
+    _compiled_by: bdsim.BlockDiagram | None = None
+
+    def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
+        # bdsim would make up a kind from the name of any class that ends in "Block".
+        cls._blockclass = "sampled" if issubclass(cls, SampledBlock) else "continuous"
 
     def compile(self) -> None:
-        super().compile()  # type: ignore[misc]
+        super().compile()
         callers = (frame.f_locals.get("self") for frame, _ in traceback.walk_stack(sys._getframe()))
-        self._diagram = next(caller for caller in callers if isinstance(caller, bdsim.BlockDiagram))
+        self._compiled_by = next(c for c in callers if isinstance(c, bdsim.BlockDiagram))
 
     def _raise_runtime_error(self, operation: str, err: Exception, **details: Any) -> None:
         # bdsim would print the error and raise "Fatal failure" in its place.
         raise err
 
     @property
-    def _compiling(self) -> bool:
-        return self._diagram is not None and not self._diagram.compiled
+    def diagram(self) -> bdsim.BlockDiagram:
+        """The diagram that compiled this block. In a SUBSYSTEM, `bd` is only the inner one."""
+        assert self._compiled_by is not None
+        return self._compiled_by
 
     @property
-    def _in_compiled_diagram(self) -> bool:
-        return self._diagram is not None and self._diagram.compiled
+    def being_compiled(self) -> bool:
+        return self._compiled_by is not None and not self._compiled_by.compiled
 
-    def _present_state(self) -> Any:
-        return self._diagram._state_map[self]
+    @property
+    def in_compiled_diagram(self) -> bool:
+        return self._compiled_by is not None and self._compiled_by.compiled
 
-    def _state_slice(self) -> slice:
-        return self._diagram.xindex[self]
+    def require_settable(self, name: str) -> None:
+        """Refuse what `set_param` refuses before it looks at the value."""
+        if self._lookup_param(name).when == "setup" and self._running:
+            raise ValueError(
+                f"block {self.name}: parameter '{name}' can only be set before the run starts, "
+                "not while it is running"
+            )
 
-    def _reshape(self, initial: Any, feedthrough: bool) -> None:
+    def reshape_state(self, initial: Array, feedthrough: bool) -> None:
         self._x0, self._nstates, self._feedthrough = initial, len(initial), feedthrough
 
-    def _finished(self) -> None:
+    def mark_finished(self) -> None:
         self._running = False  # bdsim clears this only in done(), which most runs never call
 
-    def _destinations(self) -> Iterator[tuple[Any, slice]]:
+    def destinations(self) -> Iterator[tuple[Block, slice]]:
         """The blocks that output 0 feeds, directly or through a MUX, and the channels it fills."""
-        for wire in self._output_wires[0]:  # type: ignore[attr-defined]
-            block, port = wire.end.block, wire.end.port
+        for wire in self._output_wires[0]:
+            block, port = wire.end.block, _number(wire.end)
             if block.type != "mux":
                 yield block, slice(None)
                 continue
-            sizes = [int(np.prod(signature.shape or ())) for signature in block.insig]
+            sizes = [
+                math.prod(signature.shape or ()) if signature else 1 for signature in block.insig
+            ]
+            channels = slice(sum(sizes[:port]), sum(sizes[: port + 1]))
             for onward in block._output_wires[0]:
-                yield onward.end.block, slice(sum(sizes[:port]), sum(sizes[: port + 1]))
+                yield onward.end.block, channels
 
 
-def probe(diagram: Any, settle: Callable[[Any, list[Any]], bool]) -> dict[Any, list[Any]]:
-    """Every block's inputs at compile time, None where unknown.
+def probe(
+    diagram: bdsim.BlockDiagram, settle: Callable[[Block, Arrivals], bool]
+) -> dict[Block, Arrivals]:
+    """Every block's inputs at compile time.
 
     bdsim asks a block with state for its output before its input exists. This evaluates the
     diagram privately, for as long as `settle(block, inputs)` reports that a width has changed.
     """
-    inputs: dict[Any, list[Any]] = {}
+    inputs: dict[Block, Arrivals] = {}
     for _ in range(len(diagram.blocklist) + 1):
-        outputs: dict[Any, list[Any]] = {}
-
-        def arriving(block: Any, known: dict[Any, list[Any]] = outputs) -> list[Any]:
-            return [known[p.block][p.port] if p.block in known else None for p in block.inports]
-
+        outputs: dict[Block, list[PortValue]] = {}
         for block in (block for group in diagram.plan for block in group):
             with suppress(Exception):  # bdsim's own evaluation follows, and reports it
-                values = block.output(0.0, arriving(block), diagram._state_map.get(block))
+                values = block.output(0.0, _arrivals(block, outputs), diagram._state_map.get(block))
                 outputs[block] = [v[0] if getattr(v, "shape", None) == (1,) else v for v in values]
-        inputs = {block: arriving(block) for block in diagram.blocklist}
-        if not [block for block, values in inputs.items() if settle(block, values)]:
+        inputs = {block: _arrivals(block, outputs) for block in diagram.blocklist}
+        changed = [settle(block, values) for block, values in inputs.items()]
+        if not any(changed):
             break
     return inputs
 
 
-ContinuousBlock: Any = bdsim.ContinuousBlock
+def _arrivals(block: Block, known: dict[Block, list[PortValue]]) -> Arrivals:
+    return [known[p.block][_number(p)] if p.block in known else None for p in block.inports]
 
-SampledBlock: Any = bdsim.SampledBlock
+
+def _number(plug: Plug) -> int:
+    assert not isinstance(plug.port, slice), "bdsim makes one wire for each port of a slice"
+    return plug.port

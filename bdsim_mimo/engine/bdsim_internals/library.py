@@ -7,14 +7,18 @@ import sys
 import types
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import bdsim
+from bdsim.block import Block
 from bdsim.exceptions import BlockCreationError
 
 _PACKAGE = __name__.partition(".")[0]
 
 _TOOLBOXES = ("roboticstoolbox", "machinevisiontoolbox")
+
+
+BlockDiagram: TypeAlias = bdsim.BlockDiagram
 
 
 class BadBlockArguments(BlockCreationError, ValueError):
@@ -54,9 +58,9 @@ class LoadingSimulator(bdsim.BDSim):
 
     def _factory(self, key: str, doc: str, diagram: bdsim.BlockDiagram) -> types.MethodType:
         # bdsim's own factory drops the cause from the exception that it raises.
-        def create(_: LoadingSimulator, *args: Any, **kwargs: Any) -> bdsim.Block:
+        def create(_: LoadingSimulator, *args: Any, **kwargs: Any) -> Block:
             try:
-                block: Callable[..., bdsim.Block] = self._resolve_block_class(key)
+                block: Callable[..., Block] = self._resolve_block_class(key)
                 return block(*args, bd=diagram, **kwargs)
             except (ValueError, TypeError) as error:
                 raise BadBlockArguments(f"{key}: {error}") from None

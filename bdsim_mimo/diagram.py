@@ -1,0 +1,36 @@
+"""The simulator that `bm.simulator` returns, and what a type checker knows of its diagrams."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from .engine.bdsim_internals.library import BlockDiagram, LoadingSimulator
+
+if TYPE_CHECKING:
+    from .blocks import controllers, daq, delay, linear, tanks
+
+    class Diagram(BlockDiagram):
+        """bdsim binds a factory for each block at run time; this gives each its signature."""
+
+        DELAY: type[delay.Delay]
+        FOPDT: type[linear.FOPDT]
+        SOPDT: type[linear.SOPDT]
+        PLANT: type[linear.Plant]
+        DECOUPLER: type[linear.Decoupler]
+        TWOTANK: type[tanks.TwoTank]
+        CONTROLLER: type[controllers.Controller]
+        CENTRALIZED: type[controllers.Centralized]
+        PROCESSPID: type[controllers.ProcessPID]
+        CONTROLLER_S: type[controllers.Controller_S]
+        PROCESSPID_S: type[controllers.ProcessPID_S]
+        DAQ: type[daq.DAQ]
+
+else:
+    Diagram = BlockDiagram
+
+
+class Simulator(LoadingSimulator):
+    def blockdiagram(self, name: str | None = None) -> Diagram:
+        diagram = super().blockdiagram(name)
+        assert isinstance(diagram, Diagram)
+        return diagram

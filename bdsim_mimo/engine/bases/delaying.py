@@ -1,0 +1,61 @@
+"""The base of the continuous blocks, which may hold exact delays."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from bdsim.block import ContinuousBlock
+
+from ...common.arrays import Array
+from ..recorder import Lines
+from ..run import Run
+from .shared import BaseBlock, Layout
+
+
+class DelayingBlock(BaseBlock, ContinuousBlock):
+    """A subclass with delays calls `record_delays` in `begin`, and reads them with `delayed`."""
+
+    _lines: list[tuple[int, float]]
+
+    def __init__(self, **blockargs: Any) -> None:
+        if unknown := {"x0", "nstates", "feedthrough"} & set(blockargs):
+            raise ValueError(
+                f"{min(unknown)} cannot be set: the block starts at its operating point"
+            )
+        self.refresh()
+        super().__init__(x0=self.layout.initial, feedthrough=self.layout.direct, **blockargs)
+        self.register_parameters()
+
+    def fits_compiled(self, old: Layout, new: Layout) -> bool:
+        return (
+            super().fits_compiled(old, new)
+            and (len(old.initial), old.direct) == (len(new.initial), new.direct)
+            and np.shape(old.blank[0]) == np.shape(new.blank[0])
+        )
+
+    def changed(self, name: str) -> None:
+        self.reshape_state(self.layout.initial, self.layout.direct)
+
+    def record_delays(self, run: Run, initial: Array, from_state: Array | None = None) -> None:
+        """What enters the delays is `from_state` times the block's state, or else `sent`."""
+        if len(delays := self.layout.delays):
+            states = self.diagram.xindex[self]
+            lines = Lines(str(self.name), delays, initial, states, from_state, self.sent)
+            self._lines = run.add_lines(lines)
+
+    def sent(self, t: float, x: Array) -> Array:
+        """What enters the delays, given that the diagram has just been evaluated."""
+        raise NotImplementedError
+
+    def delayed(self, t: float) -> list[float]:
+        """What comes out of the delays."""
+        if not len(self.layout.delays):
+            return []
+        if self.run is None or self.run.recorder is None:
+            raise RuntimeError(
+                f"{self.name} holds a delay, whose history exists only during sim.run, so "
+                "linearize() and functions() cannot describe it. Use the exact frequency "
+                "response G(s), or G.to_control(pade=n)"
+            )
+        return self.run.recorder.history.read(self._lines, t)

@@ -1,0 +1,151 @@
+"""What all the blocks share: parameters, wire widths, and their place in a run."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import TypeVar
+
+import bdsim
+import numpy as np
+from bdsim.block import Block
+
+from ...common.arrays import Array
+from ...common.time_units import common_time_unit
+from ..bdsim_internals.attached import Arrivals, Attached, PortValue, probe
+from ..ode_wrapper import shared_run
+from ..parameter import Parameter
+from ..run import Run
+
+_Value = TypeVar("_Value")
+
+
+@dataclass(frozen=True)
+class Layout:
+    """What the diagram must know of a block. It follows from the block's parameters."""
+
+    widths: tuple[int, ...]
+    """How many signals each input port takes."""
+    blank: list[PortValue]
+    """The output while the diagram's widths are being worked out."""
+    time_unit: str | None = None
+    direct: bool = False
+    """Whether the output depends on the input at the same instant."""
+    initial: Array = field(default_factory=lambda: np.zeros(1))
+    """The continuous states. There is always one, so that the solver runs."""
+    delays: Array = field(default_factory=lambda: np.zeros(0))
+
+
+class BaseBlock(Attached):
+    """A subclass declares its `Parameter`s, and defines `prepare` and `respond`."""
+
+    layout: Layout
+    run: Run | None = None
+    """The run in progress, if there is one."""
+    widths_settled = False
+
+    def prepare(self) -> Layout:
+        """Check the parameters, then keep what follows from them. A refusal must change nothing."""
+        raise NotImplementedError
+
+    def respond(self, t: float, inputs: list[PortValue], x: Array) -> list[PortValue]:
+        raise NotImplementedError
+
+    def begin(self, run: Run) -> None:
+        """A run starts."""
+
+    def changed(self, name: str) -> None:
+        """A parameter has taken a new value, and `prepare` has accepted it."""
+
+    def adopt_width(self, inputs: Arrivals) -> bool:
+        """Take a width from the input wire; True if that changes the block's layout."""
+        return False
+
+    def fits_compiled(self, old: Layout, new: Layout) -> bool:
+        """Whether a diagram that was compiled with one layout can run with the other."""
+        return old.widths == new.widths
+
+    def refresh(self) -> None:
+        self.layout = self.prepare()
+
+    def register_parameters(self) -> None:
+        for cls in type(self).__mro__:
+            for declared in vars(cls).values():
+                if isinstance(declared, Parameter):
+                    self.add_param(declared.name, when=declared.when, coerce=False)
+
+    def change_parameter(self, parameter: Parameter[_Value], value: _Value) -> None:
+        self.require_settable(parameter.name)
+        old_value = getattr(self, parameter.name)
+        parameter.store(self, value)
+        try:
+            layout = self.prepare()
+        except BaseException:
+            parameter.store(self, old_value)
+            raise
+        if self.in_compiled_diagram and not self.fits_compiled(self.layout, layout):
+            parameter.store(self, old_value)
+            self.refresh()
+            raise ValueError(
+                f"this {parameter.name} changes the number of states, the widths or the direct "
+                f"feedthrough of {self.name}, which are fixed once compiled: build a new diagram"
+            )
+        self.layout = layout
+        self.changed(parameter.name)
+
+    def check_widths(self, inputs: Arrivals) -> None:
+        for port, (value, width) in enumerate(zip(inputs, self.layout.widths)):
+            if value is None:
+                continue
+            if np.asarray(value).dtype.kind not in "biuf" or np.size(value) != width:
+                raise ValueError(
+                    f"{self.name}: input {self.inport_name(port)} takes {width} real "
+                    f"signal{'s' * (width != 1)}, but its wire has width {np.size(value)} "
+                    f"({value!r:.60})"
+                )
+
+    # bdsim calls the rest.
+
+    def compile(self) -> None:
+        super().compile()
+        self.widths_settled = False
+
+    def output(self, t: float, u: list[PortValue], x: Array) -> list[PortValue]:
+        if self.run is None and self.being_compiled:
+            if not self.widths_settled:
+                _settle_widths(self.diagram)
+            return self.layout.blank
+        return self.respond(t, u, x)
+
+    def start(self, simstate: bdsim.SimulationState) -> None:
+        self.run = run = shared_run(self.diagram, simstate)
+        run.host.cleanup.callback(self._leave)
+        self.begin(run)
+
+    def validate_start(self) -> None:
+        assert self.run is not None
+        self.run.finish_starting()
+
+    def _leave(self) -> None:
+        self.run = None
+        self.mark_finished()
+
+
+def diagram_time_unit(diagram: bdsim.BlockDiagram) -> str | None:
+    """The one time unit that the diagram's models state. Two different ones are refused."""
+    return common_time_unit(*(block.layout.time_unit for block in _ours(diagram)))
+
+
+def _ours(diagram: bdsim.BlockDiagram) -> list[BaseBlock]:
+    return [block for block in diagram.blocklist if isinstance(block, BaseBlock)]
+
+
+def _settle_widths(diagram: bdsim.BlockDiagram) -> None:
+    def adopt(block: Block, inputs: Arrivals) -> bool:
+        return isinstance(block, BaseBlock) and block.adopt_width(inputs)
+
+    for block in _ours(diagram):
+        block.widths_settled = True
+    inputs = probe(diagram, adopt)
+    for block in _ours(diagram):
+        block.check_widths(inputs[block])
+    diagram_time_unit(diagram)

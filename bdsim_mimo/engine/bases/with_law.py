@@ -1,0 +1,131 @@
+"""The bases of the controller blocks. Each owns a law from `runtime`, and feeds it from bdsim."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from ...common.arrays import Array, flat
+from ...runtime.continuous import ContinuousLaw, state_count
+from ...runtime.law import Law
+from ...runtime.sampled import SampledLaw
+from ..bdsim_internals.attached import PortValue
+from ..parameter import Parameter
+from ..run import Run
+from .delaying import DelayingBlock
+from .shared import Layout
+from .ticking import TickingBlock
+from .with_rig import rig_driven_by
+
+_SHOW_AT_ONCE = ("limits", "u0", "bias", "manual", "tt")  # a change of any other is bumpless
+_JUST_AFTER = 1e-6  # bdsim merges events that lie this close
+
+
+class ControllerBlock(DelayingBlock):
+    """A subclass defines `build_law`."""
+
+    inlabels = ("pv", "sp")
+    _running_law: ContinuousLaw | None = None
+    _t = 0.0
+    """The time of the latest evaluation."""
+
+    def build_law(self) -> Law:
+        raise NotImplementedError
+
+    def prepare(self) -> Layout:
+        law = self.build_law()
+        law.K.core.require_filter()
+        self._law = law
+        delays = np.zeros(0) if law.decoupler is None else law.decoupler.delays
+        return replace(_ports(law), initial=np.zeros(state_count(law)), delays=delays)
+
+    def begin(self, run: Run) -> None:
+        self.refresh()  # a list or a schedule may have been edited in place since the last run
+        self._running_law = None
+        self._schedule_modes(run, after=0.0)
+        self.record_delays(run, np.zeros(len(self.layout.delays)))
+
+    def respond(self, t: float, inputs: list[PortValue], x: Array) -> list[PortValue]:
+        pv, sp = inputs
+        if self.run is None:  # bdsim's linearize() and functions()
+            self._running_law = ContinuousLaw(self._law, np.zeros(self._law.K.shape[1]))
+        elif self._running_law is None:
+            rig = rig_driven_by(self)
+            actuators, fastest = rig.actuators() if rig else None, 1e-3 * self.run.host.horizon
+            self._running_law = ContinuousLaw(self._law, flat(pv), actuators, fastest)
+        self._t = t
+        return [self._running_law.output(pv, sp, x, self.delayed(t))]
+
+    def deriv(self, t: float, u: list[PortValue], x: Array) -> Array:
+        if self.run is None:  # in a run, bdsim has just asked for the output at this point
+            self.respond(t, u, x)
+        return self._started().rates()
+
+    def sent(self, t: float, x: Array) -> Array:
+        return self._started().sent()
+
+    def changed(self, name: str) -> None:
+        super().changed(name)
+        if self.run is not None and self._running_law is not None:
+            now = self._t + _JUST_AFTER
+            self._running_law.change(self._law, now, bumpless=name not in _SHOW_AT_ONCE)
+            if name == "manual":
+                self._schedule_modes(self.run, after=now)
+
+    def _schedule_modes(self, run: Run, after: float) -> None:
+        for t in self._law.schedule.times:
+            if t > after:
+                run.host.at(t, partial(self._switch_mode, t))
+
+    def _switch_mode(self, t: float) -> None:
+        self._started().switch_mode(t)
+
+    def _started(self) -> ContinuousLaw:
+        assert self._running_law is not None
+        return self._running_law
+
+
+class SampledControllerBlock(TickingBlock):
+    """A subclass defines `build_law`."""
+
+    inlabels = ("pv", "sp")
+    bumpless = Parameter[bool]()
+    _running_law: SampledLaw | None = None
+
+    def build_law(self) -> Law:
+        raise NotImplementedError
+
+    def prepare(self) -> Layout:
+        self._law = self.build_law()
+        return _ports(self._law)
+
+    def begin(self, run: Run) -> None:
+        self._running_law, self._rig = None, rig_driven_by(self)
+
+    def respond(self, t: float, inputs: list[PortValue], x: Array) -> list[PortValue]:
+        if self.is_due(t):
+            self._tick(t, flat(inputs[0]), flat(inputs[1]))
+        return self.layout.blank if self._running_law is None else [self._running_law.held]
+
+    def changed(self, name: str) -> None:
+        if self.run is not None and self._running_law is not None:
+            self._running_law.change(self._law)
+
+    def _tick(self, t: float, y: Array, r: Array) -> None:
+        rig = self._rig
+        if self._running_law is None:
+            actuators = rig.actuators() if rig else None
+            self._running_law = SampledLaw(
+                self._law, self.period, y, actuators, bool(self.bumpless)
+            )
+        # Only on the rig's own clock is its next write the one that this tick decides.
+        reachable = rig.reachable() if rig and rig.block.clock is self.clock else None
+        self._running_law.step(t, y, r, reachable)
+        self.ticks += 1
+
+
+def _ports(law: Law) -> Layout:
+    m, n = law.K.shape
+    return Layout((n, n), [np.zeros(m)], law.K.time_unit, direct=True)

@@ -1,0 +1,90 @@
+"""The base of a block that stands for a rig, and the exchange with all the rigs at a tick."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...common.arrays import Array, flat
+from ...common.checks import Bounds
+from ...devices.rig_settings import RigSettings
+from ...devices.session import Session
+from ...runtime.operating_point import Actuators
+from ..bdsim_internals.attached import PortValue
+from ..run import Run
+from .shared import BaseBlock, diagram_time_unit
+from .ticking import TickingBlock
+
+
+class RigBlock(TickingBlock):
+    """A subclass keeps its `rig_settings` in `prepare`."""
+
+    rig_settings: RigSettings
+    session: Session | None = None
+    """That of the latest run."""
+
+    def begin(self, run: Run) -> None:
+        self._rigs = [block for block in self.diagram.blocklist if isinstance(block, RigBlock)]
+        earlier = self._rigs[: self._rigs.index(self)]
+        if any(rig.rig_settings.device is self.rig_settings.device for rig in earlier):
+            raise ValueError(f"{self.name} shares its device with another DAQ; use one for both")
+        self.session = Session(self.rig_settings, self.period, diagram_time_unit(self.diagram))
+        self.held = self.layout.blank
+
+    def respond(self, t: float, inputs: list[PortValue], x: Array) -> list[PortValue]:
+        if self.run is None:
+            return self.layout.blank
+        if not self.run.exchanging and self.is_due(t):
+            _exchange(self.run, [rig for rig in self._rigs if rig.is_due(t)], t)
+        return self.held
+
+    @property
+    def live_session(self) -> Session:
+        assert self.session is not None
+        return self.session
+
+
+class DrivenRig(NamedTuple):
+    """The channels of a rig that one controller feeds."""
+
+    block: RigBlock
+    channels: slice
+
+    def actuators(self) -> Actuators:
+        present = self.block.live_session.present
+        limits = self._own(self.block.rig_settings.limits)
+        return Actuators(limits, None if present is None else present[self.channels])
+
+    def reachable(self) -> Bounds:
+        """The range of their next write."""
+        return self._own(self.block.live_session.reachable())
+
+    def _own(self, bounds: Bounds) -> Bounds:
+        return Bounds(bounds.low[self.channels], bounds.high[self.channels])
+
+
+def rig_driven_by(controller: BaseBlock) -> DrivenRig | None:
+    for block, channels in controller.destinations():
+        if isinstance(block, RigBlock):
+            return DrivenRig(block, channels)
+    return None
+
+
+def _exchange(run: Run, due: list[RigBlock], t: float) -> None:
+    """All reads, one evaluation, then all writes: so no rig sees another's values a tick late."""
+    for rig in due:
+        if not rig.ticks:
+            run.host.cleanup.callback(rig.live_session.close)
+            rig.live_session.open()
+    for rig in due:
+        values = rig.live_session.read(t, lambda: run.host.redraw(t))
+        rig.held = [values] if rig.nout else []
+    run.exchanging = True
+    try:
+        run.host.evaluate(t)
+    finally:
+        run.exchanging = False
+    for rig in due:
+        rig.live_session.write(flat(rig.inport_values[0]) if rig.nin else np.zeros(0))
+        rig.ticks += 1
