@@ -2,32 +2,32 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..common.arrays import Array
 from ..common.checks import one_of, real_array
-from .records import Record
+from .records import ReadingOptions, Record
 from .regression import Drive, Regression, Solution
 from .result import PARAMETERS, Identification
-from .sources import as_records
+from .sources import Signals, Source, as_records
 
 
 def identify(
-    source: Any = None,
-    inputs: Any = None,
-    outputs: Any = None,
-    time: Any = None,
+    source: Source | Sequence[Source] | None = None,
+    inputs: Signals = None,
+    outputs: Signals = None,
+    time: Signals = None,
     order: int = 1,
     *,
     u0: ArrayLike | None = None,
     bounds: Mapping[str, Any] | None = None,
     progress: bool = False,
-    **reading: Any,
+    **reading: Unpack[ReadingOptions],
 ) -> Identification:
     """Fit first (`order=1`) or second order plus dead time to every element, by output error.
 

@@ -3,51 +3,77 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..common.time_units import seconds_per
 from ..models.rig_record import RigRecord
+from .reading.loading import TableSource
 from .reading.table import simplified
-from .records import Record, read_record
+from .records import Columns, ReadingOptions, Record, read_record
+
+Source: TypeAlias = TableSource | Record | RigRecord
+Signals: TypeAlias = Columns | ArrayLike | None
+"""Columns of a source; or, where there is no source, the values themselves."""
 
 
 def as_records(
-    source: Any, inputs: Any, outputs: Any, time: Any, reading: dict[str, Any]
+    source: Source | Sequence[Source] | None,
+    inputs: Signals,
+    outputs: Signals,
+    time: Signals,
+    reading: ReadingOptions,
 ) -> list[Record]:
-    def one(item: Any) -> Record:
-        if isinstance(item, RigRecord):
-            return _from_rig(item, inputs, outputs, reading)
-        if not isinstance(item, Record):
-            return read_record(item, inputs, outputs, time, **reading)
-        if reading or any(given is not None for given in (inputs, outputs, time)):
-            raise ValueError(
-                "this record has been read already: give its options to bm.read_record"
-            )
-        return item
-
     if source is None:
         return [_from_arrays(time, inputs, outputs, reading)]
+    return _in_agreement([_record(item, inputs, outputs, time, reading) for item in _each(source)])
+
+
+def _each(source: Any) -> list[Source]:
+    """A list may be several sources, or the rows of one."""
     kinds = str | os.PathLike | Mapping | Record | RigRecord
     several = isinstance(source, list | tuple) and all(
         isinstance(item, kinds) or np.ndim(item) == 2 for item in source
     )
-    return _in_agreement([one(item) for item in (source if several else [source])])
+    return list(source) if several else [source]
 
 
-def _from_arrays(t: Any, u: Any, y: Any, reading: dict[str, Any]) -> Record:
+def _record(
+    source: Source, inputs: Any, outputs: Any, time: Any, reading: ReadingOptions
+) -> Record:
+    """Beside a source the signals are columns, which `read_record` checks."""
+    if isinstance(source, RigRecord):
+        return _from_rig(source, inputs, outputs, reading)
+    if not isinstance(source, Record):
+        return read_record(source, inputs, outputs, time, **reading)
+    if reading or any(given is not None for given in (inputs, outputs, time)):
+        raise ValueError("this record has been read already: give its options to bm.read_record")
+    return source
+
+
+def _from_arrays(t: Signals, u: Signals, y: Signals, reading: ReadingOptions) -> Record:
     if u is None or y is None:
         raise ValueError("give a source, or the arrays inputs, outputs and time")
-    u, y = (np.asarray(a, dtype=float).reshape(len(a), -1) for a in (u, y))
-    ins, outs = ([f"{c}{k + 1}" for k in range(a.shape[1])] for c, a in (("u", u), ("y", y)))
-    columns = dict(zip(ins + outs, [*u.T, *y.T])) | ({} if t is None else {"time": t})
-    return read_record(columns, ins, outs, None if t is None else "time", **reading)
+
+    def numbered(letter: str, values: Signals) -> dict[str, ArrayLike]:
+        array = np.asarray(values, dtype=float)
+        columns = array.reshape(len(array), -1).T
+        return {f"{letter}{k}": column for k, column in enumerate(columns, 1)}
+
+    inputs, outputs = numbered("u", u), numbered("y", y)
+    if t is None:
+        return read_record(inputs | outputs, list(inputs), list(outputs), **reading)
+    columns = {**inputs, **outputs, "time": np.asarray(t)}
+    return read_record(columns, list(inputs), list(outputs), "time", **reading)
 
 
-def _from_rig(rig: RigRecord, inputs: Any, outputs: Any, reading: dict[str, Any]) -> Record:
+def _from_rig(
+    rig: RigRecord, inputs: Columns | None, outputs: Columns | None, reading: ReadingOptions
+) -> Record:
     """Read as its log would be: time, then the measurements, then the outputs."""
     names = [f"time ({rig.time_unit})", *rig.measurement_names, *rig.output_names]
     if len(set(names)) < len(names):
