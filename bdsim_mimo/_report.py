@@ -22,7 +22,7 @@ from .designers.compare import Comparison, ComparisonRow
 from .designers.compare.recommendation import verdict
 from .drawing.style import figure_size
 from .files import _GAINS, _model_table
-from .identification.result import Identification
+from .identification.result import Identification, fit_rows
 from .models.system import System
 from .models.transfer import TransferMatrix
 
@@ -65,7 +65,7 @@ def page(
     parts += ["<h2>Model</h2>", _model(plant)]
     parts.append(_figure("Step responses", n, m, lambda axes: plots.step_grid(plant, axes)))
     if fit is not None:
-        parts += ["<h2>Fit</h2>", html_table(fit._rows()), _text("+- is one standard error.")]
+        parts += ["<h2>Fit</h2>", html_table(fit_rows(fit)), _text("+- is one standard error.")]
         if fit.records:
             parts.append(_figure("The fit", n + 1, len(fit.records), fit.plot))
     parts += ["<h2>Interaction</h2>", _list(interaction_lines(plant))]

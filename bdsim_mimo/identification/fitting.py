@@ -4,13 +4,17 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any, Unpack
+from typing import NamedTuple, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..common.arrays import Array
-from ..common.checks import one_of, real_array
+from ..common.checks import Pair, one_of, real_array
+from .bounds import parameter_bounds
+from .doubts import assess
+from .excitation import excitation_of
+from .global_search import local_minima
 from .records import ReadingOptions, Record
 from .regression import Drive, Regression, Solution
 from .result import PARAMETERS, Identification
@@ -25,7 +29,7 @@ def identify(
     order: int = 1,
     *,
     u0: ArrayLike | None = None,
-    bounds: Mapping[str, Any] | None = None,
+    bounds: Mapping[str, Pair] | None = None,
     progress: bool = False,
     **reading: Unpack[ReadingOptions],
 ) -> Identification:
@@ -49,130 +53,122 @@ def identify(
 
     names = PARAMETERS[one_of("order", order, PARAMETERS)]
     records = as_records(source, inputs, outputs, time, reading)
-    labels = records[0].labels
-    ins, outs = list(labels["inputs"] or ()), list(labels["outputs"] or ())
-    n, m, per = len(outs), len(ins), len(names)
+    fitter = _Fitter(records, u0, bounds or {}, order)
+    rows = range(records[0].y.shape[1])
+    bar = tqdm(rows, disable=not progress, desc="fitting", unit="output", leave=False)
+    fits = [fitter.fit_output(i) for i in bar]
+
+    table = np.array([fit.parameters for fit in fits])
     warnings = [warning for record in records for warning in record.warnings]
-    deviations = [record.u - rest for record, rest in zip(records, _rest(u0, records))]
-    used, shown = _informative(deviations, ins, warnings)
-    # An input that is not zero in the first row may have been set only just then.
-    switched_on = tuple(
-        k for k, j in enumerate(used) if u0 is None and any(r.u[0, j] for r in records)
+    warnings += fitter.excitation.warnings + [warning for fit in fits for warning in fit.warnings]
+    return Identification(
+        parameters=dict(zip(names, np.moveaxis(table, -1, 0))),
+        covariance=np.array([fit.covariance for fit in fits]),
+        rms=np.array([fit.rms for fit in fits]),
+        warnings=tuple(warnings),
+        doubtful=tuple((i, j) for i, fit in enumerate(fits) for j in fit.doubtful),
+        labels=records[0].labels,
+        records=tuple(records),
+        fitted=tuple(np.column_stack(curves) for curves in zip(*(fit.curves for fit in fits))),
     )
-    low, high = _bounds(bounds or {}, records, order)
-    drives = [[Drive(r.t, d[:, j]) for r, d in zip(records, deviations)] for j in used]
-    table, covariances, rms = (
-        np.full((n, m, per), np.nan),
-        np.zeros((n, m * per, m * per)),
-        np.zeros(n),
-    )
-    fitted = [np.empty_like(record.y) for record in records]
-    doubtful = [(i, j) for i in range(n) for j in range(m) if j not in shown]
-    for i in tqdm(range(n), disable=not progress, desc="fitting", unit="output", leave=False):
-        known = [~np.isnan(record.y[:, i]) for record in records]
-        y = np.concatenate([record.y[rows, i] for record, rows in zip(records, known)])
-        if len(y) < (least := 3 * per * len(used) + 2 * len(records)):
-            raise ValueError(f"{outs[i]} has {len(y)} samples; this fit needs at least {least}")
-        if not np.ptp(y):
-            raise ValueError(f"{outs[i]} never changes, so there is nothing to fit: leave it out")
-        times = [record.t[rows] for record, rows in zip(records, known)]
-        problem = Regression(times, y, drives, low[i, used], high[i, used])
-        problem, solutions = _fit(problem, switched_on)
+
+
+class _OutputFit(NamedTuple):
+    """One row of the model."""
+
+    parameters: Array
+    """One row per input; NaN where the data do not show the element."""
+    covariance: Array
+    rms: float
+    curves: list[Array]
+    """The model's output at the times of each record."""
+    doubtful: list[int]
+    warnings: list[str]
+
+
+class _Fitter:
+    """What the fits of all the outputs share."""
+
+    def __init__(
+        self, records: list[Record], u0: ArrayLike | None, bounds: Mapping[str, Pair], order: int
+    ) -> None:
+        self._records, self._names = records, PARAMETERS[order]
+        self._inputs = list(records[0].labels["inputs"] or ())
+        self._outputs = list(records[0].labels["outputs"] or ())
+        deviations = [record.u - rest for record, rest in zip(records, _rest(u0, records))]
+        self.excitation = excitation_of(deviations, self._inputs)
+        used = self.excitation.fitted
+        # An input that is not zero in the first row may have been set only just then.
+        self._switched_on = tuple(
+            k for k, j in enumerate(used) if u0 is None and any(r.u[0, j] for r in records)
+        )
+        self._bounds = parameter_bounds(bounds, records, order)
+        self._drives = [[Drive(r.t, d[:, j]) for r, d in zip(records, deviations)] for j in used]
+
+    def fit_output(self, i: int) -> _OutputFit:
+        output, m, per = self._outputs[i], len(self._inputs), len(self._names)
+        problem, solutions = _solve(self._problem(i), self._switched_on)
+        best, warnings = solutions[0], []
         if problem.transients:
             warnings.append(
-                f"{outs[i]} is not at rest when the record begins, so its initial transient was "
+                f"{output} is not at rest when the record begins, so its initial transient was "
                 "fitted too; if the inputs changed just then, give their earlier values as u0"
             )
-        best = solutions[0]
-        spread, doubts = _assess(problem, solutions, names)
-        for place, j in enumerate(used):
-            if j in shown:
-                table[i, j] = [best.linear[place], *best.shapes[place]]
-                if doubts[place]:
-                    doubtful.append((i, j))
-                    element = f"element [{i}, {j}] ({ins[j]} to {outs[i]})"
-                    warnings.append(f"{element} is poorly determined: {'; '.join(doubts[place])}")
-        kept = [place * per + k for place, j in enumerate(used) if j in shown for k in range(per)]
-        slots = [j * per + k for j in shown for k in range(per)]
-        covariances[i][np.ix_(slots, slots)] = spread[np.ix_(kept, kept)]
-        rms[i] = np.sqrt(best.cost / len(y))
-        if (explained := 1 - rms[i] ** 2 / np.var(y)) < 0.9:
-            warnings.append(f"the model explains only {explained:.0%} of the variance of {outs[i]}")
-        whole = (
-            replace(problem, times=[record.t for record in records]).design(best.shapes)
-            @ best.linear
-        )
-        for curve, part in zip(fitted, np.split(whole, np.cumsum([len(r.t) for r in records]))):
-            curve[:, i] = part
-    parameters = dict(zip(names, np.moveaxis(table, -1, 0)))
-    flagged = tuple(sorted(doubtful))
-    return Identification(
-        parameters,
-        covariances,
-        rms,
-        tuple(warnings),
-        flagged,
-        labels,
-        tuple(records),
-        tuple(fitted),
-    )
+        spread, doubts = assess(problem, solutions, self._names)
+        places = {j: k for k, j in enumerate(self.excitation.fitted) if j in self.excitation.shown}
+        parameters = np.full((m, per), np.nan)
+        for j, place in places.items():
+            parameters[j] = [best.linear[place], *best.shapes[place]]
+            if doubts[place]:
+                element = f"element [{i}, {j}] ({self._inputs[j]} to {output})"
+                warnings.append(f"{element} is poorly determined: {'; '.join(doubts[place])}")
+        doubtful = [j for j in range(m) if j not in places or doubts[places[j]]]
+
+        covariance = np.zeros((m * per, m * per))
+        in_model = [j * per + k for j in places for k in range(per)]
+        in_fit = [place * per + k for place in places.values() for k in range(per)]
+        covariance[np.ix_(in_model, in_model)] = spread[np.ix_(in_fit, in_fit)]
+
+        rms = np.sqrt(best.cost / len(problem.y))
+        if (explained := 1 - rms**2 / np.var(problem.y)) < 0.9:
+            warnings.append(f"the model explains only {explained:.0%} of the variance of {output}")
+        curves = self._curves(problem, best)
+        return _OutputFit(parameters, covariance, rms, curves, doubtful, warnings)
+
+    def _problem(self, i: int) -> Regression:
+        output, records, used = self._outputs[i], self._records, self.excitation.fitted
+        known = [~np.isnan(record.y[:, i]) for record in records]
+        y = np.concatenate([record.y[rows, i] for record, rows in zip(records, known)])
+        if len(y) < (least := 3 * len(self._names) * len(used) + 2 * len(records)):
+            raise ValueError(f"{output} has {len(y)} samples; this fit needs at least {least}")
+        if not np.ptp(y):
+            raise ValueError(f"{output} never changes, so there is nothing to fit: leave it out")
+        times = [record.t[rows] for record, rows in zip(records, known)]
+        low, high = self._bounds
+        return Regression(times, y, self._drives, low[i, used], high[i, used])
+
+    def _curves(self, problem: Regression, solution: Solution) -> list[Array]:
+        """At every row, also where the measurement is missing."""
+        times = [record.t for record in self._records]
+        whole = replace(problem, times=times).design(solution.shapes) @ solution.linear
+        return np.split(whole, np.cumsum([len(t) for t in times])[:-1])
 
 
-def _fit(problem: Regression, switched_on: tuple[int, ...]) -> tuple[Regression, list[Solution]]:
-    solutions = problem.search()
+def _solve(problem: Regression, switched_on: tuple[int, ...]) -> tuple[Regression, list[Solution]]:
+    """The local minima, best first; with initial transients if those explain far more."""
+    solutions = local_minima(problem)
     residual = solutions[0].residual
     # A false start leaves residuals that are smooth; white ones need no second search.
-    if switched_on and np.mean(np.diff(residual) ** 2) < np.mean(residual**2) > 1e-12 * np.var(
-        problem.y
-    ):
+    smooth = np.mean(np.diff(residual) ** 2) < np.mean(residual**2)
+    inexact = np.mean(residual**2) > 1e-12 * np.var(problem.y)
+    if switched_on and smooth and inexact:
         moving = replace(problem, transients=switched_on)
-        others = moving.search()
+        others = local_minima(moving)
         if others[0].cost < 0.2 * solutions[0].cost:
             problem, solutions = moving, others
     for solution in solutions:
-        solution.shapes[:, :-1] = -np.sort(-solution.shapes[:, :-1])
+        solution.shapes[:, :-1] = -np.sort(-solution.shapes[:, :-1])  # the longer lag first
     return problem, solutions
-
-
-def _assess(
-    problem: Regression, solutions: list[Solution], names: tuple[str, ...]
-) -> tuple[Array, list[list[str]]]:
-    """The covariance, and for each input the reasons to doubt its element."""
-    from .uncertainty import covariance
-
-    best, per = solutions[0], len(names)
-    spread, worth = covariance(problem.jacobian(best), best.residual)
-    rivals = [s for s in solutions if s.cost <= best.cost * (1 + 4 / max(worth, 4))]
-    doubts = []
-    for j, shape in enumerate(best.shapes):
-        block = spread[j * per : (j + 1) * per, j * per : (j + 1) * per]
-        gain, lag, delay = best.linear[j], shape[:-1].sum(), shape[-1]
-        gain_error, lag_error, delay_error = (
-            2 * np.sqrt(abs(part.sum())) for part in (block[0, 0], block[1:-1, 1:-1], block[-1, -1])
-        )
-        moves = zip(problem.drives[j], problem.times)
-        watched = max(t[-1] - d.times[d.levels != 0][0] for d, t in moves if d.levels.any())
-        values, low, high = np.r_[gain, shape], problem.low[j], problem.high[j]
-        pinned = np.isclose(values, high, rtol=1e-3, atol=0) | np.isclose(
-            values, low, rtol=1e-3, atol=0
-        )
-        pinned[1:] &= values[1:] > 0.01 * (lag + delay)  # a lag or delay of nothing is a finding
-        reasons = {
-            f"even the sign of its gain is open ({gain:.3g} +- {gain_error:.2g})": gain_error
-            >= abs(gain),
-            f"its gain is {gain:.3g} +- {gain_error:.2g}": abs(gain) > gain_error > 0.3 * abs(gain),
-            f"its lag is {lag:.3g} +- {lag_error:.2g}": lag_error > 0.5 * max(lag, 0.3 * delay),
-            f"its delay is {delay:.3g} +- {delay_error:.2g}": delay_error > 0.25 * (lag + delay),
-            "the record ends before the response is two thirds complete": lag + delay > watched,
-            f"its delay ({delay:.3g}) takes up much of the record": delay > 0.3 * watched,
-            f"{' and '.join(np.array(names)[pinned])} ran to a bound": pinned.any(),
-            "its input's value before the record had to be guessed": j in problem.transients,
-            "a fit with a quite different gain is about as good": any(
-                abs(rival.linear[j] - gain) > max(0.3 * abs(gain), gain_error) for rival in rivals
-            ),
-        }
-        doubts.append([reason for reason, applies in reasons.items() if applies])
-    return spread, doubts
 
 
 def _rest(u0: ArrayLike | None, records: list[Record]) -> Array:
@@ -185,67 +181,3 @@ def _rest(u0: ArrayLike | None, records: list[Record]) -> Array:
             f"u0 needs one value per input ({first.shape[1]}), or one such row per record"
         )
     return np.broadcast_to(given, first.shape)
-
-
-def _informative(
-    deviations: list[Array], names: list[str], warnings: list[str]
-) -> tuple[list[int], list[int]]:
-    """The inputs to fit, and those of them whose own effect the data show."""
-    # A move in the last row has had no time to show.
-    moves = np.vstack([np.diff(d[:-1], axis=0, prepend=0.0) for d in deviations])
-    levels = np.vstack([d[:-1] for d in deviations])
-    moving = np.flatnonzero(moves.any(axis=0)).tolist()
-
-    def explained(j: int, by: list[int]) -> bool:
-        rest = (
-            levels[:, j] - levels[:, by] @ np.linalg.lstsq(levels[:, by], levels[:, j])[0]
-            if by
-            else levels[:, j]
-        )
-        return bool(np.linalg.norm(rest) < 0.02 * np.linalg.norm(levels[:, j]))
-
-    tied = [j for j in moving if explained(j, [k for k in moving if k != j])]
-    problems = [
-        f"{names[j]} never moves, so its gains are unknown (if it changed as the record began, "
-        "give its earlier value as u0)"
-        for j in range(len(names))
-        if j not in moving
-    ]
-    if tied:
-        together = " and ".join(names[j] for j in tied)
-        problems.append(f"{together} move together, so their gains cannot be told apart")
-    shown = [j for j in moving if j not in tied]
-    if not shown:
-        raise ValueError("no gain can be identified: " + "; ".join(problems))
-    warnings += [f"{problem}; the model has zeros there" for problem in problems]
-    used: list[int] = []
-    for j in moving:  # the joint effect of tied inputs is still fitted, so that it biases nothing
-        used += [] if explained(j, used) else [j]
-    return used, shown
-
-
-def _bounds(given: Mapping[str, Any], records: list[Record], order: int) -> tuple[Array, Array]:
-    shape = records[0].y.shape[1], records[0].u.shape[1]
-    span = max(record.t[-1] for record in records)
-    shortest = 0.01 * min(record.t[-1] / len(record.t) for record in records)
-    limits = {"K": (-np.inf, np.inf), "tau": (shortest, 10 * span), "theta": (0.0, span / 2)}
-    table = {name: [np.full(shape, side) for side in pair] for name, pair in limits.items()}
-    for name, pair in given.items():
-        one_of("a key of bounds", name, limits)
-        if not isinstance(pair, tuple | list) or len(pair) != 2:
-            raise ValueError(f"bounds[{name!r}] must be a pair (low, high)")
-        for side, value in enumerate(pair):
-            array = real_array(
-                f"bounds[{name!r}]", limits[name][side] if value is None else value, infinite=True
-            )
-            if array.shape not in ((), shape):
-                raise ValueError(f"bounds[{name!r}] takes numbers, or matrices of shape {shape}")
-            table[name][side] = np.where(np.isinf(array), table[name][side], array)
-        if name != "K":
-            table[name][0] = np.maximum(table[name][0], limits[name][0])
-        if (table[name][0] >= table[name][1]).any():
-            raise ValueError(f"bounds[{name!r}]: each low must lie below its high")
-    low, high = (
-        np.stack([table[k][s] for k in ("K", *["tau"] * order, "theta")], axis=-1) for s in (0, 1)
-    )
-    return low, high

@@ -1,11 +1,10 @@
-"""Output-error least squares for one output: gains by projection, lags and delays by search."""
+"""Output-error least squares for one output: gains by projection, lags and delays by descent."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
-from itertools import combinations
 
 import numpy as np
 from scipy.linalg import lapack
@@ -80,7 +79,7 @@ class Regression:
     @property
     def span(self) -> float:
         """The length of the longest record."""
-        return max(t[-1] for t in self.times)
+        return float(max(t[-1] for t in self.times))
 
     def thinned(self) -> Regression:
         stride = max(1, len(self.y) // _SEARCH_SAMPLES)
@@ -141,81 +140,6 @@ class Regression:
         shapes[:, -1] = np.where(shapes[:, -1] - least < 1e-6 * unit, least, shapes[:, -1])
         return self.solve(shapes)
 
-    def search(self) -> list[Solution]:
-        """Local minima, best first: each input is scanned in turn with the others held."""
-        small = self.thinned()
-        grids = [small._grid(j) for j in range(len(self.drives))]
-        # One input's delayed steps can pass for another's, so inputs are also scanned in pairs.
-        shapes = min(small._alike(), key=lambda shapes: small.solve(shapes).cost)
-        found = [small.polish(shapes, 1e-5)]
-        for pair in combinations(range(len(shapes)), 2):
-            shapes[list(pair)] = small._best_pair(shapes, pair, [grids[j] for j in pair])
-        found.append(small.polish(shapes, 1e-5))
-        for _ in range(3):
-            start = min(found, key=lambda s: s.cost)
-            for j in range(len(shapes)):
-                best = min(found, key=lambda s: s.cost)
-                for shape in small._promising(best.shapes, j, *grids[j]):
-                    trial = best.shapes.copy()
-                    trial[j] = shape
-                    found.append(small.polish(trial, 1e-5))
-            if min(s.cost for s in found) > 0.99 * start.cost:
-                break
-        found.sort(key=lambda s: s.cost)
-        return [self.polish(found[0].shapes, 1e-10), *(self.solve(s.shapes) for s in found[1:])]
-
-    def _grid(self, j: int) -> tuple[Array, Array]:
-        low, high, span = self.low[j, 1:], self.high[j, 1:], self.span
-        finest = span / max(len(t) for t in self.times)
-        delays = np.r_[0.0, np.geomspace(finest, span / 2, 36)]
-        ratios = [1.0, 0.3][: len(low) - 1]
-        shapes = [
-            [*(tau * r for r in ratios), d]
-            for tau in np.geomspace(finest, 2 * span, 10)
-            for d in delays
-        ]
-        grid = np.unique(np.clip(shapes, low, high), axis=0)
-        return grid, np.column_stack([self.column(j, shape) for shape in grid.tolist()])
-
-    def _alike(self) -> list[Array]:
-        """Starts in which every input has the same lag and the same short delay."""
-        span, order = self.span, self.low.shape[1] - 2
-        return [
-            np.clip([tau, 0.3 * tau][:order] + [theta], self.low[:, 1:], self.high[:, 1:])
-            for tau in span * np.geomspace(0.003, 1, 8)
-            for theta in span * np.array([0.002, 0.01, 0.03, 0.1])
-        ]
-
-    def _best_pair(
-        self, shapes: Array, pair: tuple[int, int], grids: list[tuple[Array, Array]]
-    ) -> list[Array]:
-        others = np.linalg.qr(np.delete(self.design(shapes), pair, axis=1))[0]
-        rests = (columns - others @ (others.T @ columns) for _, columns in grids)
-        a, b = (
-            rest / (np.linalg.norm(rest, axis=0) + 1e-9 * np.abs(rest).max() + 1e-300)
-            for rest in rests
-        )
-        ya, yb, ab = (self.y @ a)[:, None], self.y @ b, a.T @ b
-        benefit = (ya**2 + yb**2 - 2 * ya * yb * ab) / (1 + 1e-6 - ab**2)
-        return [
-            grid[k] for (grid, _), k in zip(grids, np.unravel_index(benefit.argmax(), ab.shape))
-        ]
-
-    def _promising(self, shapes: Array, j: int, grid: Array, columns: Array) -> Array:
-        """For input j, the best grid point in each of three ranges of delay, and the best ramp."""
-        others = np.linalg.qr(np.delete(self.design(shapes), j, axis=1))[0]
-        rest = columns - others @ (others.T @ columns)
-        size = (rest**2).sum(axis=0) + 1e-12 * (columns**2).sum(axis=0) + 1e-300
-        overlap = self.y @ rest
-        gain = np.clip(overlap / size, self.low[j, 0], self.high[j, 0])
-        benefit = gain * (2 * overlap - gain * size)
-        ranges = np.digitize(grid[:, -1] / (grid[:, -1].max() or 1), [0.03, 0.2])
-        picks = [np.where(ranges == k, benefit, -np.inf).argmax() for k in set(ranges.tolist())]
-        picks.append(
-            np.where(grid[:, :-1].max(axis=1) == grid[:, :-1].max(), benefit, -np.inf).argmax()
-        )
-        return grid[sorted(set(picks), key=lambda k: -benefit[k])]
-
     def jacobian(self, solution: Solution) -> Array:
         """Columns for each input's gain, lags and delay, then for the remaining linear terms."""
         X, columns = self.design(solution.shapes), []
@@ -223,9 +147,8 @@ class Regression:
             columns.append(X[:, j])
             for k, value in enumerate(shape):
                 step = np.zeros_like(solution.shapes)
-                step[j, k] = 1e-3 * (
-                    value if k < len(shape) - 1 else min(shape[:-1].sum(), self.high[j, -1])
-                )
+                is_lag = k < len(shape) - 1
+                step[j, k] = 1e-3 * (value if is_lag else min(shape[:-1].sum(), self.high[j, -1]))
                 ahead, behind = (self.design(solution.shapes + sign * step) for sign in (1, -1))
                 columns.append((ahead - behind) @ solution.linear / (2 * step[j, k]))
         return np.column_stack([*columns, X[:, len(solution.shapes) :]])

@@ -2,17 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from scipy.special import ndtri
 
 from ..common.arrays import Array
 from ..common.labels import Labels
-from ..common.tables import text_table
+from ..common.tables import Cell, Rows, text_table
 from ..drawing.against_time import FittedRecord, draw_fit
 from ..drawing.style import AxesGrid, AxesLike
 from ..models.builders import fopdt, sopdt
@@ -57,7 +56,7 @@ class Identification:
         return np.stack(list(self.parameters.values()), axis=-1)
 
     def _model(self, table: Array) -> TransferMatrix:
-        build: Any = fopdt if table.shape[-1] == 3 else sopdt
+        build: Callable[..., TransferMatrix] = fopdt if table.shape[-1] == 3 else sopdt
         return build(*np.moveaxis(np.nan_to_num(table), -1, 0), **self.labels)
 
     def interval(self, name: str, level: float = 0.95) -> tuple[Array, Array]:
@@ -84,9 +83,8 @@ class Identification:
         gain, lags, delay = table[..., :1], table[..., 1:-1], table[..., -1:]
         total = table[..., 1:].sum(axis=-1, keepdims=True)
         gain = gain + drawn[..., :1] * np.minimum(errors[..., :1], 2 * np.abs(gain))
-        lags = lags * np.exp(
-            drawn[..., 1:-1] * np.minimum(errors[..., 1:-1] / np.where(lags, lags, 1), 0.7)
-        )
+        relative_errors = errors[..., 1:-1] / np.where(lags, lags, 1)
+        lags = lags * np.exp(drawn[..., 1:-1] * np.minimum(relative_errors, 0.7))
         delay = np.maximum(delay + drawn[..., -1:] * np.minimum(errors[..., -1:], total / 2), 0.0)
         return self._model(np.concatenate([gain, lags, delay], axis=-1))
 
@@ -97,22 +95,23 @@ class Identification:
         records = [FittedRecord(r.t, r.u, r.y, y) for r, y in zip(self.records, self.fitted)]
         return draw_fit(self.model, records, self.rms, axes)
 
-    def _rows(self) -> list[list[Any]]:
-        rows: list[list[Any]] = [["output", "input", *self.parameters, "RMS", ""]]
-        for i, j in np.ndindex(self.model.shape):
-            pairs = [
-                (self.parameters[name][i, j], self.stderr[name][i, j]) for name in self.parameters
-            ]
-            cells = [
-                None if np.isnan(value) else f"{value:.4g} +- {error:.2g}" for value, error in pairs
-            ]
-            doubt = "doubtful" * ((i, j) in self.doubtful)
-            rows.append(
-                [self.model.outputs[i], self.model.inputs[j], *cells, float(self.rms[i]), doubt]
-            )
-        return rows
-
     def __repr__(self) -> str:
         unit = f"Times are in {self.model.time_unit}; " if self.model.time_unit else ""
-        lines = [text_table(self._rows()), f"{unit}+- is one standard error."]
+        lines = [text_table(fit_rows(self)), f"{unit}+- is one standard error."]
         return "\n".join(lines + [f"Warning: {warning}" for warning in self.warnings])
+
+
+def fit_rows(fit: Identification) -> Rows:
+    """The header, then one row per element."""
+
+    def estimate(name: str, i: int, j: int) -> str | None:
+        value, error = fit.parameters[name][i, j], fit.stderr[name][i, j]
+        return None if np.isnan(value) else f"{value:.4g} +- {error:.2g}"
+
+    model = fit.model
+    rows: list[list[Cell]] = [["output", "input", *fit.parameters, "RMS", ""]]
+    for i, j in np.ndindex(model.shape):
+        estimates = [estimate(name, i, j) for name in fit.parameters]
+        doubt = "doubtful" if (i, j) in fit.doubtful else ""
+        rows.append([model.outputs[i], model.inputs[j], *estimates, float(fit.rms[i]), doubt])
+    return rows

@@ -35,7 +35,7 @@ def as_records(
 
 def _each(source: Any) -> list[Source]:
     """A list may be several sources, or the rows of one."""
-    kinds = str | os.PathLike | Mapping | Record | RigRecord
+    kinds = (str, os.PathLike, Mapping, Record, RigRecord)
     several = isinstance(source, list | tuple) and all(
         isinstance(item, kinds) or np.ndim(item) == 2 for item in source
     )

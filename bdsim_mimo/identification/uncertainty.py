@@ -26,36 +26,32 @@ def covariance(jacobian: Array, residual: Array) -> tuple[Array, float]:
     freedom = count - basis.shape[1]
 
     def restricted(x: Array) -> tuple[float, float, float, float]:
-        memory, share = (
-            np.exp(-np.exp(-np.clip(x[0], -2, np.log(count)))),
-            expit(np.clip(x[1], -14, 14)),
-        )
+        log_lag, odds = np.clip(x[0], -2, np.log(count)), np.clip(x[1], -14, 14)
+        memory, share = np.exp(-np.exp(-log_lag)), expit(odds)  # of the drift
         # Differencing by `memory` makes the covariance tridiagonal.
         differenced = np.vstack([data[:1], data[1:] - memory * data[:-1]])
         band = np.empty((2, count))
-        band[0], band[1] = (
-            share * (1 - memory**2) + (1 - share) * (1 + memory**2),
-            -memory * (1 - share),
-        )
+        band[0] = share * (1 - memory**2) + (1 - share) * (1 + memory**2)
+        band[1] = -memory * (1 - share)
         band[0, 0] = 1.0
         factor = cholesky_banded(band, lower=True, check_finite=False)
         white = lapack.dtbtrs(factor, differenced, uplo="L")[0]
         pivots = np.abs(np.diag(np.linalg.qr(white, mode="r")))
-        deviance = 2 * (
-            np.log(factor[0]).sum() + np.log(pivots[:-1]).sum() + freedom * np.log(pivots[-1])
-        )
+        log_determinants = np.log(factor[0]).sum() + np.log(pivots[:-1]).sum()
+        deviance = 2 * (log_determinants + freedom * np.log(pivots[-1]))
         return deviance, memory, share, (pivots[-1] * size) ** 2 / freedom
 
     starts = [
         np.array([lag, odds]) for lag in np.linspace(0, np.log(count), 5) for odds in (-4, 0, 4)
     ]
     start = min(starts, key=lambda x: restricted(x)[0])
-    options = {
-        "xatol": 0.05,
-        "fatol": 0.02,
-        "initial_simplex": start + np.array([[0, 0], [-1, 0], [0, 1]]),
-    }
-    best = minimize(lambda x: restricted(x)[0], start, method="Nelder-Mead", options=options).x
+    simplex = start + np.array([[0, 0], [-1, 0], [0, 1]])
+    best = minimize(
+        lambda x: restricted(x)[0],
+        start,
+        method="Nelder-Mead",
+        options={"xatol": 0.05, "fatol": 0.02, "initial_simplex": simplex},
+    ).x
     _, memory, share, variance = restricted(best)
     forward, backward = (lfilter([1], [1, -memory], basis[::way], axis=0)[::way] for way in (1, -1))
     middle = variance * basis.T @ ((1 - share) * basis + share * (forward + backward - basis))

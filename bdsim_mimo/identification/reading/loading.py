@@ -70,6 +70,6 @@ def _frame_columns(frame: Any) -> list[tuple[str, ArrayLike]]:
         if name not in frame.columns:
             frame[name] = index
     return [
-        (name, column.astype(object).to_numpy(na_value=None) if column.hasnans else column)
+        (name, column.astype(object).where(column.notna(), None) if column.hasnans else column)
         for name, column in frame.items()
     ]
