@@ -21,6 +21,7 @@ from .designers.design import Design
 from .devices.base import DeviceError
 from .devices.modbus_server import HOST, Server
 from .devices.simulated import SimulatedRig
+from .files.plant_format import model_table
 from .identification.fitting import identify
 from .identification.result import Identification
 from .models.plants import BY_NAME
@@ -198,7 +199,7 @@ def _tuning_json(plant: System, table: Comparison, best: ComparisonRow) -> dict[
     header, *rows = table_rows(table)
     K, design = best.controller, best.design
     return {
-        "plant": files._model_table(plant),
+        "plant": model_table(plant),
         "interaction": _report.interaction_lines(plant),
         "horizon": table.horizon,
         "comparison": [dict(zip(header, row)) for row in rows],
@@ -208,7 +209,7 @@ def _tuning_json(plant: System, table: Comparison, best: ComparisonRow) -> dict[
             "pairing": design.pairing,
             "tuning": dict(design.tuning),
             **{name: getattr(K, name).tolist() for name in ("kp", "ki", "kd", "tf")},
-            "decoupler": None if K.decoupler is None else files._model_table(K.decoupler),
+            "decoupler": None if K.decoupler is None else model_table(K.decoupler),
             "notes": design.notes,
         },
     }

@@ -21,7 +21,8 @@ from .common.tables import html_table
 from .designers.compare import Comparison, ComparisonRow
 from .designers.compare.recommendation import verdict
 from .drawing.style import figure_size
-from .files import _GAINS, _model_table
+from .files.design_format import GAINS
+from .files.plant_format import model_table
 from .identification.result import Identification, fit_rows
 from .models.system import System
 from .models.transfer import TransferMatrix
@@ -172,7 +173,7 @@ def _figure(
 def script(plant: System, row: ComparisonRow, horizon: float) -> str:
     """Python that builds and runs the diagram. Names enter it only as string literals."""
     K, n = row.controller, plant.shape[0]
-    gains = {name: repr(getattr(K, name).tolist()) for name in _GAINS}
+    gains = {name: repr(getattr(K, name).tolist()) for name in GAINS}
     unused = ("kd", "tf") * (not K.kd.any()) + tuple(k for k in "bc" if (getattr(K, k) == 1).all())
     gains = {name: value for name, value in gains.items() if name not in unused}
     if K.decoupler is not None:
@@ -203,7 +204,7 @@ def _call(function: str, arguments: dict[str, str]) -> str:
 
 
 def _source(system: System) -> str:
-    arguments = {key: repr(value) for key, value in _model_table(system).items()}
+    arguments = {key: repr(value) for key, value in model_table(system).items()}
     if "num" not in arguments:
         kind = "fopdt" if "tau" in arguments else "sopdt" if "K" in arguments else "DelaySystem"
         return _call(f"bm.{kind}", arguments)
