@@ -55,11 +55,11 @@ from .models.signal import Signal
 from .models.system import System
 from .models.tanks import TwoTank
 from .models.transfer import TransferFunction, TransferMatrix
+from .version import __version__ as __version__
 
 if TYPE_CHECKING:
     from .diagram import Simulator
 
-__version__ = "0.1.0"
 
 __all__ = [
     "Comparison",

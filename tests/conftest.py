@@ -6,6 +6,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import sys
 
+import bdsim  # noqa: F401  Its progress bar keeps the stderr of its import, so not a test's own.
 import pytest
 from hypothesis import HealthCheck, settings
 

@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 
 import bdsim_mimo as bm
-from bdsim_mimo import _cli
+from bdsim_mimo.app.main import build_parser
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -41,7 +41,7 @@ def test_page(page):
     exec(compile("\n".join(blocks(page, "python")), page.name, "exec"), {})
     for line in "".join(blocks(page, "sh")).splitlines():
         if line.startswith("bdsim-mimo "):
-            _cli._parser().parse_args(shlex.split(line, comments=True)[1:])
+            build_parser().parse_args(shlex.split(line, comments=True)[1:])
     text = page.read_text("utf-8")
     for target in re.findall(r"\]\(([^)#:]+)[)#]", text):
         assert (page.parent / target).exists(), target

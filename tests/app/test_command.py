@@ -11,8 +11,8 @@ from numpy.testing import assert_allclose
 from support import plant
 
 import bdsim_mimo as bm
-from bdsim_mimo import _report
-from bdsim_mimo._cli import main
+from bdsim_mimo.app.main import main
+from bdsim_mimo.app.script import script
 
 NASTY = '<script>"""; $x^{</script>'
 
@@ -90,7 +90,7 @@ def test_from_a_log_to_a_report(tmp_path, capsys, monkeypatch):
 )
 def test_the_reports_script_rebuilds_the_design(G, method, monkeypatch):
     row = bm.compare(G, [method(G)])[0]
-    names = run_script(_report.script(G, row, 10), monkeypatch)
+    names = run_script(script(G, row, 10), monkeypatch)
     assert (names["G"], names["design"].controller) == (G, row.controller)
 
 

@@ -1,0 +1,1 @@
+"""The command `bdsim-mimo`, and the report that it writes."""
