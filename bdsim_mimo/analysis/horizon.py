@@ -6,8 +6,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..models.elements import ElementMatrix
-from ..models.realization import Realization
+from ..models.cores.elements import ElementMatrix
+from ..models.cores.realization import Realization
 from ..solver.piecewise import Piecewise
 
 

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from ..common.arrays import Array
 from ..common.checks import real_array
-from ..common.tables import text_table
+from ..common.tabulation import text_table
 from ..models.signal import Signal, SignalLike, as_signal, segments, value_and_slope
 from ..models.system import System
 from ..solver.piecewise import Piecewise

@@ -20,8 +20,8 @@ from ..models.arguments import PlantLike, as_matrix, as_plant
 from ..models.gain_matrices import ZERO_RELATIVE_GAIN, invertible, niederlinski_of, relative
 from ..models.system import System, element_name
 from ..models.transfer import TransferMatrix
+from .element_frequencies import bandwidth, lag_frequency
 from .requirements import checked_pairing, require_stable, square
-from .single_elements import bandwidth, lag_frequency
 
 _MOST_SUBSETS = 200_000
 

@@ -16,10 +16,10 @@ from ..common.time_units import common_time_unit
 from ..models.algebra import feedback
 from ..models.arguments import ControllerLike, PlantLike, as_controller, as_plant, as_system
 from ..models.controller import Controller, two_input_form
-from ..models.core import Core
-from ..models.realization import Realization
+from ..models.cores.interface import Core
+from ..models.cores.realization import Realization
+from ..models.cores.wiring import connect
 from ..models.system import System
-from ..models.wiring import connect
 from .contour import ReturnRatio, ZeroOnPath
 from .pole_count import integrators, unstable_poles
 

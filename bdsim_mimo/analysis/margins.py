@@ -10,7 +10,7 @@ import numpy as np
 
 from ..common.arrays import Array, ComplexArray
 from ..common.batches import matrix_product
-from ..common.tables import Rows, text_table
+from ..common.tabulation import Rows, text_table
 from ..models.arguments import ControllerLike, PlantLike, as_system
 from ..models.controller import Controller
 from ..models.system import System

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..common.arrays import Array
 from ..common.checks import one_of, positive_number
-from ..common.tables import cell_text
+from ..common.tabulation import cell_text
 from ..models.arguments import PlantLike, as_plant
 from ..models.gain_matrices import (
     MOST_PAIRINGS_TRIED,

@@ -11,7 +11,7 @@ from ..common.batches import spectral_radius
 from ..common.errors import Undecidable
 from ..common.scaling import rank
 from ..models import maclaurin
-from ..models.realization import Realization, above_rounding
+from ..models.cores.realization import Realization, above_rounding
 from ..models.system import System, element_name
 from ..models.transfer import TransferMatrix
 from .contour import ReturnRatio

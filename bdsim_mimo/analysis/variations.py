@@ -7,7 +7,7 @@ from typing import Protocol, runtime_checkable
 import numpy as np
 
 from ..common.arrays import Array
-from ..models.elements import Element
+from ..models.cores.elements import Element
 from ..models.system import labels_of
 from ..models.transfer import TransferMatrix
 

@@ -9,7 +9,7 @@ import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from ..common.tables import cell_text
+from ..common.tabulation import cell_text
 from ..drawing.style import AxesLike, figure_size
 
 

@@ -10,12 +10,12 @@ from ..analysis.margins import integrity, margin_rows, margins
 from ..analysis.mismatch import mismatch
 from ..analysis.pairing import pairings
 from ..common.labels import with_unit
-from ..common.tables import Rows
+from ..common.tabulation import Rows
 from ..common.text_files import write_atomically
 from ..designers.compare import Comparison
+from ..designers.compare.ranking import footer, table_rows
 from ..designers.compare.recommendation import verdict
 from ..designers.compare.scoring import ComparisonRow
-from ..designers.compare.table import footer, table_rows
 from ..designers.design import summary
 from ..identification.result import Identification, fit_rows
 from ..models.system import System

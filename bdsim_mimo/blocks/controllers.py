@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from ..common.checks import Limits
 from ..designers.design import Design, design_of
-from ..engine.bases.ticking import Clock
+from ..engine.bases.with_clock import Clock
 from ..engine.bases.with_law import ControllerBlock, SampledControllerBlock
 from ..engine.parameter import Parameter
 from ..models.arguments import PidLike, as_pid, held_controller

@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 
 from ..common.arrays import Array, flat
 from ..common.checks import delay_array, real_array
-from ..engine.bases.delaying import DelayingBlock
 from ..engine.bases.shared import Layout
+from ..engine.bases.with_delays import DelayingBlock
 from ..engine.bdsim_internals.attached import Arrivals, PortValue
 from ..engine.parameter import Parameter
 from ..engine.run import Run

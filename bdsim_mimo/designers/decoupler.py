@@ -20,8 +20,8 @@ from ..models import maclaurin
 from ..models.algebra import feedback, hstack
 from ..models.arguments import PlantLike
 from ..models.controller import Controller
+from ..models.cores.elements import Element
 from ..models.delay_system import DelaySystem, labelled
-from ..models.elements import Element
 from ..models.gain_matrices import ZERO_RELATIVE_GAIN, Pairing, assignments, inverse, invertible
 from ..models.immutable import Arguments
 from ..models.system import element_name

@@ -15,7 +15,7 @@ from ..analysis.pairing import describe
 from ..analysis.robustness import Robustness, robustness
 from ..common.arrays import Array
 from ..common.errors import Unsuitable
-from ..common.tables import cell_text, text_table
+from ..common.tabulation import cell_text, text_table
 from ..models.arguments import PidLike
 from ..models.controller import Controller
 from ..models.gain_matrices import Pairing

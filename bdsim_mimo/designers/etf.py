@@ -6,8 +6,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ..analysis.element_frequencies import lag_frequency
 from ..analysis.interaction import relative_frequencies, steady_rga
-from ..analysis.single_elements import lag_frequency
 from ..common.arrays import Array
 from ..models.arguments import PlantLike
 from ..models.controller import Controller

@@ -7,12 +7,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import least_squares
 
+from ..analysis.element_frequencies import lag_frequency
 from ..analysis.requirements import require_stable
-from ..analysis.single_elements import lag_frequency
 from ..common.arrays import Array
 from ..common.checks import one_of
 from ..models.arguments import PlantLike, as_matrix
-from ..models.elements import Element
+from ..models.cores.elements import Element
 from ..models.system import element_name, labels_of
 from ..models.transfer import TransferFunction, TransferMatrix
 from .design import DesignError, designer

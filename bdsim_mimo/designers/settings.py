@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from ..common.checks import one_of, real_vector
 from ..common.labels import with_unit
-from ..common.tables import Cell, csv_table, html_table, text_table
+from ..common.tabulation import Cell, csv_table, html_table, text_table
 from ..models.controller import Controller
 from ..models.system import System
 

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..analysis.single_elements import lag_frequency
+from ..analysis.element_frequencies import lag_frequency
 from ..common.arrays import Array, ComplexArray
 from ..common.checks import one_of, positive_number
 from ..models import maclaurin
 from ..models.arguments import PlantLike
-from ..models.elements import Element
+from ..models.cores.elements import Element
 from ..models.system import element_name
 from ..models.transfer import TransferFunction, TransferMatrix
 from .design import Design, DesignError, designer

@@ -11,8 +11,8 @@ from numpy.typing import ArrayLike
 from ..common.checks import Limits, Pair, positive_number, real_array, real_vector
 from ..common.text_files import FilePath
 from ..common.time_units import common_time_unit
-from ..devices.base import Device
 from ..models.rig_record import RigRecord
+from .base import Device
 from .rig_settings import RigSettings
 from .session import Session
 

@@ -11,7 +11,7 @@ from scipy.integrate import solve_ivp
 from scipy.linalg import expm
 
 from ..common.arrays import Array
-from ..models.elements import Element
+from ..models.cores.elements import Element
 from ..models.signal import Signal
 from ..models.system import System
 from ..models.tanks import TwoTank

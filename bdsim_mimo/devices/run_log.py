@@ -13,7 +13,7 @@ from typing import TextIO
 import numpy as np
 
 from ..common.arrays import Array
-from ..common.tables import spreadsheet_text
+from ..common.tabulation import spreadsheet_text
 from ..models.rig_record import RigRecord
 from .rig_settings import RigSettings
 

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 
 from ..common.arrays import Array
 from .bdsim_internals.host import Detector, Host
-from .recorder import Lines, Recorder
+from .step_recorder import Lines, Recorder
 
 
 class Run:

@@ -13,8 +13,8 @@ from ..common.checks import delay_array
 from ..common.labels import Labels
 from ..identification.result import PARAMETERS
 from ..models.builders import fopdt, sopdt, tf
+from ..models.cores.elements import Element
 from ..models.delay_system import DelaySystem
-from ..models.elements import Element
 from ..models.system import System, labels_of
 from ..models.transfer import TransferMatrix
 from .toml_tables import TomlTable, TomlValue, require_numbers

@@ -11,7 +11,7 @@ from scipy.special import ndtri
 
 from ..common.arrays import Array
 from ..common.labels import Labels
-from ..common.tables import Cell, Rows, text_table
+from ..common.tabulation import Cell, Rows, text_table
 from ..drawing.against_time import FittedRecord, draw_fit
 from ..drawing.style import AxesGrid, AxesLike
 from ..models.builders import fopdt, sopdt

@@ -11,11 +11,11 @@ from ..common.arrays import Array
 from ..common.labels import Labels
 from ..common.time_units import common_time_unit
 from .arguments import as_system
+from .cores.elements import Element
+from .cores.wiring import connect, in_feedback
 from .delay_system import DelaySystem, labelled
-from .elements import Element
 from .system import System, SystemLike, labels_of
 from .transfer import TransferMatrix
-from .wiring import connect, in_feedback
 
 
 def feedback(L: SystemLike, H: SystemLike | None = None, sign: int = -1) -> DelaySystem:

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from ..common.arrays import Array, Matrix, Number
 from ..common.checks import delay_array, not_negative, real_array
 from ..common.labels import Labels
-from .elements import Element
+from .cores.elements import Element
 from .transfer import TransferFunction, TransferMatrix, transfer_function
 
 Numbers: TypeAlias = Number | Matrix

@@ -10,15 +10,15 @@ from numpy.typing import ArrayLike
 
 from ..common.arrays import Array, ComplexArray
 from ..common.checks import not_negative, real_array, real_vector
-from ..common.tables import text_table
+from ..common.tabulation import text_table
 from ..common.time_units import common_time_unit
+from .cores.pid_terms import PidTerms
+from .cores.realization import Realization
+from .cores.wiring import connect, in_series
 from .delay_system import labelled
 from .immutable import Arguments, Immutable
-from .pid_terms import PidTerms
-from .realization import Realization
 from .system import System
 from .transfer import TransferMatrix
-from .wiring import connect, in_series
 
 FILTER_RATIO = 10.0  # derivative time over filter time, when no filter is given
 

@@ -10,9 +10,9 @@ from numpy.typing import ArrayLike
 from ..common.arrays import Array
 from ..common.checks import delay_array
 from ..common.labels import Labels
+from .cores.elements import Element
+from .cores.realization import snapped_eigenvalues
 from .delay_system import DelaySystem, labelled
-from .elements import Element
-from .realization import snapped_eigenvalues
 from .system import System
 from .transfer import TransferFunction, TransferMatrix, transfer_function
 

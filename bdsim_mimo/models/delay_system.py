@@ -8,12 +8,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..common.labels import Labels, checked_labels
-from .formulas import number
+from .cores.formulas import number
+from .cores.operators import Operand
+from .cores.realization import Realization
+from .cores.wiring import connect
 from .immutable import Arguments
-from .operators import Operand
-from .realization import Realization
 from .system import Realized, Selection, System, labels_of
-from .wiring import connect
 
 
 class DelaySystem(Realized):

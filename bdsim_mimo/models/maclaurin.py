@@ -6,7 +6,7 @@ import numpy as np
 
 from ..common.arrays import Array
 from ..common.scaling import balanced
-from .elements import Element
+from .cores.elements import Element
 from .transfer import TransferMatrix
 
 TERMS = 6

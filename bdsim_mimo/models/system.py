@@ -11,11 +11,11 @@ from numpy.typing import ArrayLike, NDArray
 from ..common.arrays import Array, ComplexArray, Mask, Matrix, Number, Positions
 from ..common.checks import not_negative, real_array
 from ..common.labels import Labels
-from . import export, operators
-from .elements import ElementMatrix
+from .cores import export, operators
+from .cores.elements import ElementMatrix
+from .cores.operators import Operand
+from .cores.realization import Realization
 from .immutable import Immutable
-from .operators import Operand
-from .realization import Realization
 
 if TYPE_CHECKING:
     import control

@@ -12,13 +12,13 @@ from numpy.typing import ArrayLike
 from ..common.arrays import Array, ComplexArray, Number, NumberArray
 from ..common.checks import real_number
 from ..common.labels import Labels, checked_labels, with_unit
-from ..common.tables import text_table
+from ..common.tabulation import text_table
 from ..common.time_units import common_time_unit
+from .cores.elements import Element, ElementMatrix
+from .cores.operators import Operand
+from .cores.realization import Realization
 from .delay_system import DelaySystem, labelled
-from .elements import Element, ElementMatrix
 from .immutable import Arguments
-from .operators import Operand
-from .realization import Realization
 from .system import Selection, System, SystemLike, labels_of
 
 

@@ -9,7 +9,7 @@ from ..analysis.mismatch import Mismatch
 from ..analysis.robustness import Robustness, curves_of
 from ..analysis.simulation import Response, trace_of
 from ..designers.compare import ComparisonRow
-from ..designers.compare.table import point_of
+from ..designers.compare.ranking import point_of
 from ..designers.design import Design
 from ..drawing.against_frequency import (
     LoopCurves,

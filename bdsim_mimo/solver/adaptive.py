@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from scipy.linalg import lapack, schur
 
 from ..common.arrays import Array, Positions
-from ..models.realization import Realization
+from ..models.cores.realization import Realization
 from .breakpoints import breakpoints
 from .collocation import (
     DEGREE,

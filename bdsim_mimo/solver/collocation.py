@@ -8,7 +8,7 @@ import numpy as np
 from numpy.polynomial import chebyshev, legendre
 
 from ..common.arrays import Array
-from ..models.realization import Realization
+from ..models.cores.realization import Realization
 from ..models.signal import Signal, segments
 
 MOST_STEPS = 200_000

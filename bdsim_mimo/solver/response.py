@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from ..models.realization import Realization
+from ..models.cores.realization import Realization
 from ..models.signal import Signal
 from .adaptive import AdaptiveSteps, Couplings
 from .collocation import Problem

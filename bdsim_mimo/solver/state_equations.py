@@ -8,7 +8,7 @@ import numpy as np
 from scipy.linalg import expm
 
 from ..common.arrays import Array
-from ..models.realization import Realization
+from ..models.cores.realization import Realization
 
 
 class Equations:

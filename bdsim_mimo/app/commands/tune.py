@@ -10,7 +10,7 @@ from pathlib import Path
 
 from ...designers.compare import compare
 from ...designers.compare.methods import METHODS
-from ...designers.compare.table import Comparison, table_rows
+from ...designers.compare.ranking import Comparison, table_rows
 from ...files import save
 from ...files.plant_format import model_table
 from ...models.system import System

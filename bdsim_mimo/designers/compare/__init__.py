@@ -19,8 +19,8 @@ from ...models.transfer import TransferMatrix
 from ...solver.collocation import TooLarge
 from ..design import Design, DesignError, designer
 from .methods import METHODS, RULES
+from .ranking import Comparison
 from .scoring import VARIED_BY, VARIED_CASES, ComparisonRow, scored
-from .table import Comparison
 
 __all__ = ["METHODS", "RULES", "Comparison", "ComparisonRow", "compare"]
 

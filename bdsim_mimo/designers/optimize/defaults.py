@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from ...analysis.horizon import time_scale
 from ...common.arrays import Array
 from ...common.checks import not_negative, one_of, positive_number, real_vector
-from ...models.elements import Element
+from ...models.cores.elements import Element
 from ...models.system import System
 from ...models.transfer import TransferMatrix
 

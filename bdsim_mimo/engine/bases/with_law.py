@@ -14,9 +14,9 @@ from ...runtime.sampled import SampledLaw
 from ..bdsim_internals.attached import PortValue
 from ..parameter import Parameter
 from ..run import Run
-from .delaying import DelayingBlock
 from .shared import Layout
-from .ticking import TickingBlock
+from .with_clock import TickingBlock
+from .with_delays import DelayingBlock
 from .with_rig import rig_driven_by
 
 _SHOW_AT_ONCE = ("limits", "u0", "bias", "manual", "tt")  # a change of any other is bumpless

@@ -11,8 +11,8 @@ from ...models.system import System
 from ...solver.state_equations import Equations
 from ..bdsim_internals.attached import PortValue
 from ..run import Run
-from .delaying import DelayingBlock
 from .shared import Layout
+from .with_delays import DelayingBlock
 
 
 class LinearBlock(DelayingBlock):

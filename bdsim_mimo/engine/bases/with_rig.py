@@ -14,7 +14,7 @@ from ...runtime.operating_point import Actuators
 from ..bdsim_internals.attached import PortValue
 from ..run import Run
 from .shared import BaseBlock, diagram_time_unit
-from .ticking import TickingBlock
+from .with_clock import TickingBlock
 
 
 class RigBlock(TickingBlock):

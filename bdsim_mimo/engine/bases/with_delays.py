@@ -8,8 +8,8 @@ import numpy as np
 from bdsim.block import ContinuousBlock
 
 from ...common.arrays import Array
-from ..recorder import Lines
 from ..run import Run
+from ..step_recorder import Lines
 from .shared import BaseBlock, Layout
 
 

@@ -7,9 +7,9 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..common.arrays import Array, ComplexArray, Mask, RealOrComplex
-from ..common.checks import delay_array, real_array
-from .core import Core
+from ...common.arrays import Array, ComplexArray, Mask, RealOrComplex
+from ...common.checks import delay_array, real_array
+from .interface import Core
 
 _CHUNK_ENTRIES = 2_000_000  # bounds the memory of a batched solve
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..common.arrays import Array
+from ...common.arrays import Array
 
 
 def number(value: float, latex: bool = False) -> str:

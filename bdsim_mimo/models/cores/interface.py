@@ -1,8 +1,4 @@
-"""The numbers inside a system or a controller, without its labels and operators.
-
-Users hold the classes of `transfer`, `delay_system` and `controller`. Each of those has a `core`,
-which is what the other folders compute with, and which is free to change between releases.
-"""
+"""What every core offers."""
 
 from __future__ import annotations
 
@@ -11,7 +7,7 @@ from abc import ABC, abstractmethod
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..common.arrays import Array, ComplexArray
+from ...common.arrays import Array, ComplexArray
 
 
 class Core(ABC):

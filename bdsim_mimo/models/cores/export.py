@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..common.checks import real_array
-from .core import Core
+from ...common.checks import real_array
 from .elements import Element, ElementMatrix
+from .interface import Core
 from .realization import Realization
 from .wiring import connect
 

@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..common.arrays import Numeric
-from ..common.checks import real_array
-from ..common.labels import Labels
-from ..common.time_units import common_time_unit
+from ...common.arrays import Numeric
+from ...common.checks import real_array
+from ...common.labels import Labels
+from ...common.time_units import common_time_unit
 from .elements import Element, ElementMatrix
 from .realization import Realization
 from .wiring import in_parallel, in_series

@@ -1,4 +1,4 @@
-"""What the interaction measures and the tuning rules read from single elements."""
+"""The phase crossover and the bandwidth of one element."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ import numpy as np
 from scipy.optimize import brentq
 
 from ..common.arrays import Array, logspace
-from ..models.elements import Element
+from ..models.cores.elements import Element
 
 
 def _first_root(g: Element, function: Callable[[Array], Array]) -> float | None:

@@ -11,7 +11,7 @@ import numpy as np
 
 from ...analysis.horizon import rounded_up
 from ...analysis.simulation import Response, simulate, trace_of
-from ...common.tables import Cell, Rows, csv_table, html_table, text_table
+from ...common.tabulation import Cell, Rows, csv_table, html_table, text_table
 from ...drawing.against_time import draw_responses
 from ...drawing.style import AxesGrid, AxesLike
 from ...drawing.tradeoff import DesignPoint, draw_tradeoff

@@ -6,9 +6,9 @@ from functools import cached_property
 
 import numpy as np
 
-from ..common.arrays import Array, ComplexArray
-from .core import Core
+from ...common.arrays import Array, ComplexArray
 from .elements import Element, ElementMatrix
+from .interface import Core
 from .realization import Realization
 
 

@@ -9,10 +9,10 @@ from functools import cached_property, reduce
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..common.arrays import Array, ComplexArray
-from ..common.checks import delay_array, real_array, real_number
-from .core import Core
+from ...common.arrays import Array, ComplexArray
+from ...common.checks import delay_array, real_array, real_number
 from .formulas import formula
+from .interface import Core
 from .realization import Realization
 
 
