@@ -29,6 +29,7 @@ from .analysis.simulation import (
     step_response,
 )
 from .analysis.stability import is_stable
+from .common.checks import Limits
 from .designers.blt import blt, blt_centralized
 from .designers.centralized import davison, tanttu_lieslehto
 from .designers.compare import Comparison, compare
@@ -47,6 +48,7 @@ from .identification.records import read_record
 from .identification.result import Identification
 from .models import plants
 from .models.algebra import block_diag, feedback, hstack, vstack
+from .models.arguments import ControllerLike, PlantLike
 from .models.builders import delay, fopdt, s, sopdt, tf
 from .models.controller import Controller
 from .models.conversion import from_control
@@ -64,6 +66,7 @@ if TYPE_CHECKING:
 __all__ = [
     "Comparison",
     "Controller",
+    "ControllerLike",
     "Decoupler",
     "DelaySystem",
     "Design",
@@ -71,9 +74,11 @@ __all__ = [
     "Identification",
     "Indices",
     "Integrity",
+    "Limits",
     "Margins",
     "Mismatch",
     "Pairings",
+    "PlantLike",
     "Response",
     "Robustness",
     "Signal",

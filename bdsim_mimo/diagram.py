@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+from numpy.typing import ArrayLike
 
 from .engine.bdsim_internals.library import BlockDiagram, LoadingSimulator
 
 if TYPE_CHECKING:
     from .blocks import controllers, daq, delay, linear, tanks
+    from .engine.bdsim_internals.library import Block
 
     class Diagram(BlockDiagram):
         """bdsim binds a factory for each block at run time; this gives each its signature."""
@@ -24,6 +28,15 @@ if TYPE_CHECKING:
         CONTROLLER_S: type[controllers.Controller_S]
         PROCESSPID_S: type[controllers.ProcessPID_S]
         DAQ: type[daq.DAQ]
+
+        # bdsim declares scalar levels only, though its block takes the vectors needed here.
+        def PIECEWISE(
+            self,
+            *args: tuple[float, ArrayLike],
+            seq: Sequence[tuple[float, ArrayLike]] | None = None,
+            asarray: bool = True,
+            **blockargs: Any,
+        ) -> Block: ...
 
 else:
     Diagram = BlockDiagram

@@ -44,7 +44,8 @@ class ReturnRatio:
         if ripple_to and self.delay_span:
             parts.append(np.arange(0, ripple_to, 0.4 / self.delay_span))
         omega = np.unique(np.concatenate(parts)) if len(parts) > 1 else parts[0]
-        return omega[(omega >= low) & (omega <= parts[0][-1])]
+        inside: Array = omega[(omega >= low) & (omega <= parts[0][-1])]
+        return inside
 
     def profile(self, low: float) -> tuple[Array, Array]:
         """The envelope on a grid whose last point stands for infinite frequency."""
@@ -87,7 +88,8 @@ class ReturnRatio:
 
     def excess_in_circle(self, radius: float) -> int:
         """Zeros less poles of det(I + L) within `radius` of the origin."""
-        return round(self.follow(radius * np.exp(1j * np.linspace(0, np.pi, 17)))[2][-1] / np.pi)
+        _, _, phase = self.follow(radius * np.exp(1j * np.linspace(0, np.pi, 17)))
+        return round(float(phase[-1]) / np.pi)
 
     def excess_to_the_right(self, radius: float, with_origin: bool) -> float | None:
         """Zeros less poles of det(I + L) in the right half plane.
@@ -115,4 +117,4 @@ class ReturnRatio:
         _, values, phase = self.follow(path)
         # Beyond `top` every eigenvalue of L stays in the unit disc, so none can wind further.
         rest = -np.angle(1 + np.linalg.eigvals(values[-1])).sum()
-        return -round((phase[-1] + rest) / np.pi)
+        return -round(float(phase[-1] + rest) / np.pi)

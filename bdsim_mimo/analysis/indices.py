@@ -79,10 +79,10 @@ class Indices:
         return self._transients[2]
 
     @cached_property
-    def _transients(self) -> Array:
+    def _transients(self) -> list[Array]:
         result = np.full((3, len(self._names[0])), np.inf)
         if self._unstable:
-            return result
+            return list(result)
         times, _, _, jumps = segments(self._stimuli)
         first, last = self._error.knots[[0, -1]]
         for i in range(result.shape[1]):
@@ -95,7 +95,7 @@ class Indices:
                 inside = (t > start + 1e-11 * last) & (t < stop - 1e-11 * last)
                 t, error = np.r_[start, t[inside]], np.r_[size, error[inside]]
             result[:, i] = _transient(t - start, error, size)
-        return result
+        return list(result)
 
     def __repr__(self) -> str:
         if self._unstable:
@@ -155,7 +155,8 @@ def indices(
         array = real_array(name, values)
         if array.ndim not in (1, 2) or len(array) != len(times):
             raise ValueError(f"{name} needs one row per time ({len(times)}); got {array.shape}")
-        return array.reshape(len(times), -1)[distinct]
+        rows: Array = array.reshape(len(times), -1)[distinct]
+        return rows
 
     outputs = columns("y", y)
     if not isinstance(setpoint, Signal | Mapping):

@@ -195,7 +195,8 @@ def rhp_zeros(G: PlantLike) -> Array:
         values = plant.core.evaluate(s + 0j).real
         for axis in (1, 2) * 3 * (plant.shape[0] > 1):
             values = values / (np.abs(values).max(axis=axis, keepdims=True) + 1e-300)
-        return np.linalg.det(values)
+        scaled: Array = np.linalg.det(values)
+        return scaled
 
     top = min(1e3 * rates.max(), 500 / max(plant.core.delay_span(), 1e-300))
     s = logspace(1e-6 * rates.min(), top, 60)

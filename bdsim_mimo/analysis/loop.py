@@ -152,7 +152,7 @@ class Loop:
         except ZeroOnPath:
             path = 1j * grid * (1 + 1e-9)
             values = self.ratio.response(path)
-        return path.imag, values
+        return path.imag.astype(float), values
 
     def peak(
         self,
@@ -181,4 +181,5 @@ def _highest_tops(curve: Array) -> Positions:
     padded = np.concatenate([[-np.inf], curve, [-np.inf]])
     tops = np.flatnonzero((curve >= padded[:-2]) & (curve >= padded[2:]))
     tops = tops[np.argsort(-curve[tops])[:6]]
-    return tops[curve[tops] >= 0.9 * curve[tops[0]]]
+    rivals: Positions = tops[curve[tops] >= 0.9 * curve[tops[0]]]
+    return rivals

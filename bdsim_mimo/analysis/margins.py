@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from itertools import combinations
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..common.arrays import Array, ComplexArray
 from ..common.batches import matrix_product
@@ -106,7 +107,9 @@ def _phase_and_delay_margins(
     return np.degrees(np.abs(angles).min(initial=np.inf)), delay
 
 
-def _crossings(omega: Array, values: Array, function: Callable[[Array], Array]) -> Array:
+def _crossings(
+    omega: Array, values: NDArray[np.floating], function: Callable[[Array], NDArray[np.floating]]
+) -> Array:
     where = np.flatnonzero(np.diff(values > 0))  # round settings put a crossing on a grid point
     low, high, positive = omega[where], omega[where + 1], values[where] > 0
     for _ in range(30 if len(where) else 0):

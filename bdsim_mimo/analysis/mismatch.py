@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..common.arrays import Array
+from ..common.arrays import Array, Mask
 from ..common.checks import real_vector
 from ..drawing.against_time import draw_envelope
 from ..drawing.style import AxesGrid, AxesLike
@@ -34,7 +34,7 @@ class Mismatch:
 
     plant: TransferMatrix
     plants: tuple[TransferMatrix, ...]
-    stable: Array
+    stable: Mask
     iae: Array
     """Total IAE over a unit step in each set point and load; infinite if unstable."""
     nominal_iae: float

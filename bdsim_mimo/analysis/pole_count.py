@@ -50,7 +50,8 @@ def integrators(system: System) -> int:
 
 
 def _on_axis(poles: ComplexArray) -> ComplexArray:
-    return poles[(poles != 0) & (np.abs(poles.real) < 1e-9 * np.abs(poles))]
+    undamped: ComplexArray = poles[(poles != 0) & (np.abs(poles.real) < 1e-9 * np.abs(poles))]
+    return undamped
 
 
 def _of_elements(G: TransferMatrix) -> int:

@@ -21,7 +21,8 @@ def peak_t(L: ComplexArray) -> Array:
 
 
 def closed_modulus(L: ComplexArray) -> Array:
-    return np.abs(1 - 1 / np.linalg.det(np.eye(L.shape[-1]) + L))
+    modulus: Array = np.abs(1 - 1 / np.linalg.det(np.eye(L.shape[-1]) + L))
+    return modulus
 
 
 def decibels(magnitude: Array | float) -> Array:

@@ -29,4 +29,5 @@ def flat(values: ArrayLike) -> Array:
 def logspace(low: float, high: float, per_decade: int) -> Array:
     span = np.log(high / low)
     count = int(span / np.log(10) * per_decade) + 2
-    return low * np.exp(np.arange(count) * (span / (count - 1)))
+    points: Array = low * np.exp(np.arange(count) * (span / (count - 1)))
+    return points

@@ -22,12 +22,14 @@ def spectral_radius(matrices: Array | ComplexArray) -> Array:
     if matrices.shape[-1] == 2:
         (a, b), (c, d) = np.moveaxis(matrices, (-2, -1), (0, 1))
         mean, spread = (a + d) / 2, np.sqrt(((a - d) / 2) ** 2 + b * c)
-        return np.maximum(np.abs(mean + spread), np.abs(mean - spread))
-    return np.abs(np.linalg.eigvals(matrices)).max(axis=-1)
+        larger: Array = np.maximum(np.abs(mean + spread), np.abs(mean - spread))
+        return larger
+    largest: Array = np.abs(np.linalg.eigvals(matrices)).max(axis=-1)
+    return largest
 
 
 def singular_values(matrices: ComplexArray) -> Array:
-    return np.linalg.svd(matrices, compute_uv=False)
+    return np.asarray(np.linalg.svd(matrices, compute_uv=False), float)
 
 
 def largest_singular_value(matrices: ComplexArray) -> Array:

@@ -5,10 +5,10 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from ..analysis.interaction import rhp_zeros
-from ..common.arrays import Array, ComplexArray
+from ..common.arrays import Array
 from ..common.checks import one_of
 from ..models import maclaurin
 from ..models.arguments import PlantLike
@@ -84,7 +84,7 @@ def dynamic_detuning(
 
 def _diagonal(
     plant: TransferMatrix, front: Array, i: int, notes: list[str]
-) -> tuple[float, ComplexArray, int]:
+) -> tuple[float, NDArray[np.inexact], int]:
     """The delay, zeros and relative degree of diagonal element i of `plant * front`."""
     terms = [g for g, weight in zip(plant.core.rows[i], front[:, i]) if weight and g.gain]
     zeros = terms[0].zeros if len(terms) == 1 else rhp_zeros(plant[[i], :] * front[:, [i]])

@@ -13,7 +13,7 @@ from ..models.arguments import PlantLike
 from ..models.controller import Controller
 from ..models.system import element_name
 from ..models.transfer import TransferMatrix
-from .design import Design, DesignError, designer
+from .design import Design, DesignError, TuningValue, designer
 from .multiloop import choose_pairing, multiloop, stable_square
 from .reduction import low_order
 from .single_loop import checked_margin, margin_gains
@@ -54,7 +54,7 @@ def effective_tf(
         model = model._replace(gain=model.gain / min(lam, 1), delay=model.delay * max(gamma, 1))
         loops.append(margin_gains(model, margin, name))
         cases.append(1 + int(gamma > 1 + 1e-12) + 2 * int(lam > 1 + 1e-12))
-    tuning = {"gain_margin": margin, "cases": cases}
+    tuning: dict[str, TuningValue] = {"gain_margin": margin, "cases": cases}
     return Design(plant, multiloop(loops, chosen), "effective TF", chosen, tuning, tuple(notes))
 
 

@@ -137,7 +137,7 @@ def slowest_needed(
             )
         relief = best * _DEFAULT_PEAK / 1.2
     k = next(k for k, factor in enumerate(factors) if margin(factor) >= wanted(factor))
-    found = factors[0]
+    found: float = factors[0]
     if k:
         found = brentq(lambda f: margin(f) - wanted(f), factors[k - 1], factors[k], rtol=1e-7)
     if gamma is None:

@@ -101,10 +101,12 @@ def _frequency_match(g: Element, order: int, name: str) -> LowOrder:
 
     def misfit(p: Array) -> Array:
         error = np.exp(-p[2] * s) / (p[1] * s**2 + p[0] * s + 1) / target - 1
-        return np.r_[error.real, error.imag]
+        parts: Array = np.r_[error.real, error.imag]
+        return parts
 
     start = [tau, 0.1 * tau, 0.9 * theta]
-    a1, a2, theta = least_squares(misfit, start, bounds=(0, np.inf), xtol=1e-13, ftol=1e-13).x
+    found = least_squares(misfit, start, bounds=(0, np.inf), xtol=1e-13, ftol=1e-13)
+    a1, a2, theta = found.x.tolist()
     a2 = a2 if a2 > 1e-4 * a1 else 0.0
     return LowOrder(g.gain, a1 / top, a2 / top**2, theta / top)
 

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..analysis.element_frequencies import lag_frequency
-from ..common.arrays import Array, ComplexArray
+from ..common.arrays import Array
 from ..common.checks import one_of, positive_number
 from ..models import maclaurin
 from ..models.arguments import PlantLike
@@ -163,7 +164,7 @@ def margin_gains(model: LowOrder, gain_margin: float, name: str) -> Gains:
     return Gains(model.a1 * ki, ki, model.a2 * ki)
 
 
-def desired_response(delay: float, zeros: ComplexArray, degree: int, lam: float) -> Array:
+def desired_response(delay: float, zeros: NDArray[np.inexact], degree: int, lam: float) -> Array:
     """The series of the delay, an all-pass for each right-half-plane zero, and the IMC filter."""
     right = np.atleast_1d(np.poly(1 / zeros[zeros.real > 0]).real)  # prod(1 - s/z), lowest first
     mirror = maclaurin.padded(right * (-1.0) ** np.arange(len(right)))
@@ -222,4 +223,7 @@ def _from_ultimate(g: PlantLike, ratios: tuple[float, float, float], method: str
 
 def natural_lambdas(*model_sets: list[LowOrder]) -> Array:
     """For each loop, the slowest of its models' natural time constants."""
-    return np.max([[model.natural_lambda for model in models] for models in model_sets], axis=0)
+    slowest: Array = np.max(
+        [[model.natural_lambda for model in models] for models in model_sets], axis=0
+    )
+    return slowest

@@ -83,7 +83,10 @@ class SuperposedMotion:
             unit = [Signal([0], [1])]
             self._steps = [respond(column, unit, self._horizon, 1e-11) for column in self._columns]
         ages, changes = t - np.array(self._times), np.diff(self._values, axis=0)
-        return np.sum([change @ step(ages) for step, change in zip(self._steps, changes.T)], axis=0)
+        outputs: Array = np.sum(
+            [change @ step(ages) for step, change in zip(self._steps, changes.T)], axis=0
+        )
+        return outputs
 
 
 class TankMotion:

@@ -61,8 +61,8 @@ def draw_responses(runs: Mapping[str, Trace], given: AxesLike | None) -> AxesGri
 
 def draw_step_grid(plant: System, t: Array, y: Array, given: AxesLike | None) -> AxesGrid:
     axes = grid(given, *plant.shape)
-    for i, j in np.ndindex(plant.shape):
-        axes[i, j].plot(t, y[:, i, j], **pen(0))
+    for (i, j), ax in np.ndenumerate(axes):
+        ax.plot(t, y[:, i, j], **pen(0))
     _label_grid(axes, plant, [f"step in {name}" for name in _inputs(plant)])
     return axes
 
@@ -78,12 +78,12 @@ def draw_envelope(
     """`nominal` and both sides of `band` are indexed [time, output, set point]."""
     n, (low, high) = plant.shape[0], band
     axes = grid(given, n, n)
-    for i, j in np.ndindex(n, n):
-        shade = axes[i, j].fill_between(
+    for (i, j), ax in np.ndenumerate(axes):
+        shade = ax.fill_between(
             t, low[:, i, j], high[:, i, j], color=pen(0)["color"], alpha=0.25, linewidth=0
         )
-        (line,) = axes[i, j].plot(t, nominal[:, i, j], **pen(0))
-        axes[i, j].axhline(float(i == j), **GUIDE)
+        (line,) = ax.plot(t, nominal[:, i, j], **pen(0))
+        ax.axhline(float(i == j), **GUIDE)
     from_the_end = np.nan_to_num(np.fmax(abs(low - low[-1]), abs(high - high[-1])))
     if (moving := t[from_the_end.max(axis=(1, 2)) > 0.02]).any():
         for ax in axes.flat:

@@ -37,7 +37,8 @@ class Piece(NamedTuple):
         x, powers = (t - self.centre) * self.stretch, np.arange(DEGREE, -1, -1)
         rows = [x**powers, powers * x ** np.maximum(powers - 1, 0) * self.stretch]
         rows.append(powers * (powers - 1) * x ** np.maximum(powers - 2, 0) * self.stretch**2)
-        return np.array(rows) @ np.transpose(self.coefficients)
+        values: Array = np.array(rows) @ np.transpose(self.coefficients)
+        return values
 
 
 def constant(start: float, values: Iterable[float]) -> Piece:

@@ -135,7 +135,8 @@ class Recorder:
 
     def _allowed(self) -> Array:
         size = np.maximum(self.highest, -self.lowest)
-        return self.rtol * (self.highest - self.lowest) + 1e-13 * size + 0.01 * self.atol
+        allowed: Array = self.rtol * (self.highest - self.lowest) + 1e-13 * size + 0.01 * self.atol
+        return allowed
 
     def _fit(
         self, a: float, b: float, states: Callable[[Array], Array], evaluate: Evaluate

@@ -27,7 +27,10 @@ class Drive:
     def _states_at_changes(self, tau: float) -> Array:
         decay = np.exp(-np.diff(self.times) / tau)
         band = np.array([np.ones(len(self.times)), np.append(-decay, 0.0)])
-        return lapack.dtbtrs(band, np.append(0.0, (1 - decay) * self.levels[:-1]), uplo="L")[0]
+        states: Array = lapack.dtbtrs(
+            band, np.append(0.0, (1 - decay) * self.levels[:-1]), uplo="L"
+        )[0]
+        return states
 
     def response(self, t: Array, shape: Sequence[float]) -> Array:
         """The exact response of unit gain; `shape` is one or two lags, then the delay."""
@@ -37,7 +40,8 @@ class Drive:
         level, age = self.levels[k], late - self.times[k]
 
         def first_order(tau: float) -> Array:
-            return level + (self._states(tau)[k] - level) * np.exp(-age / tau)
+            lagged: Array = level + (self._states(tau)[k] - level) * np.exp(-age / tau)
+            return lagged
 
         if len(lags) == 1:
             return first_order(lags[0])
@@ -114,7 +118,7 @@ class Regression:
         return Solution(shapes, linear, self.y - X @ linear)
 
     def polish(self, shapes: Array, tolerance: float) -> Solution:
-        span, spread = self.span, np.std(self.y) or 1.0
+        span, spread = self.span, float(np.std(self.y)) or 1.0
         unit = np.minimum(shapes.sum(axis=1), span)  # keeps the search free of the time unit
 
         def packed(rows: Array) -> Array:
@@ -124,9 +128,12 @@ class Regression:
             rows = x.reshape(shapes.shape)
             return np.column_stack([span * np.exp(rows[:, :-1]), (rows[:, -1] - 1) * unit])
 
+        def misfit(x: Array) -> Array:
+            return self.solve(unpacked(x)).residual / spread
+
         low, high = packed(self.low[:, 1:]), packed(self.high[:, 1:])
         found = least_squares(
-            lambda x: self.solve(unpacked(x)).residual / spread,
+            misfit,
             np.clip(packed(shapes), low + 1e-3 * np.minimum(high - low, 1), high),
             bounds=(low, high),
             ftol=tolerance,

@@ -41,13 +41,16 @@ def covariance(jacobian: Array, residual: Array) -> tuple[Array, float]:
         deviance = 2 * (log_determinants + freedom * np.log(pivots[-1]))
         return deviance, memory, share, (pivots[-1] * size) ** 2 / freedom
 
+    def deviance_at(x: Array) -> float:
+        return restricted(x)[0]
+
     starts = [
         np.array([lag, odds]) for lag in np.linspace(0, np.log(count), 5) for odds in (-4, 0, 4)
     ]
-    start = min(starts, key=lambda x: restricted(x)[0])
-    simplex = start + np.array([[0, 0], [-1, 0], [0, 1]])
+    start = min(starts, key=deviance_at)
+    simplex: Array = start + np.array([[0, 0], [-1, 0], [0, 1]])
     best = minimize(
-        lambda x: restricted(x)[0],
+        deviance_at,
         start,
         method="Nelder-Mead",
         options={"xatol": 0.05, "fatol": 0.02, "initial_simplex": simplex},

@@ -76,8 +76,8 @@ def _polynomials(A: Array, b: Array, c: Array, d: float) -> tuple[Array, Array]:
     from scipy.linalg import matrix_balance
 
     if len(A):
-        A, (scale, _) = matrix_balance(A, permute=False, separate=True)
-        b, c = b / scale, c * scale
+        even, (scale, _) = matrix_balance(A, permute=False, separate=True)
+        A, b, c = even.astype(float), b / scale, c * scale
     rate = np.abs(A).max(initial=0.0)
     for _ in range(2):  # the reachable part, then the same on the transpose
         basis = _reachable_basis(A, b, rate)
@@ -96,13 +96,13 @@ def _polynomials(A: Array, b: Array, c: Array, d: float) -> tuple[Array, Array]:
 
 def _reachable_basis(A: Array, b: Array, rate: float) -> Array:
     """Orthonormal columns that span b, A b, A^2 b, ... (Arnoldi's process)."""
-    basis = np.zeros((len(A), 0))
+    basis: Array = np.zeros((len(A), 0))
     vector, floor = b, 0.0
     while basis.shape[1] < len(A):
         for _ in range(2):  # one pass leaves rounding errors along the basis
             vector = vector - basis @ (basis.T @ vector)
         if np.linalg.norm(vector) <= floor:
             break
-        basis = np.column_stack([basis, vector / np.linalg.norm(vector)])
+        basis = np.column_stack([basis, vector / float(np.linalg.norm(vector))])
         vector, floor = A @ basis[:, -1], 1e-11 * rate
     return basis

@@ -36,8 +36,8 @@ def invertible(matrix: RealOrComplex, what: str = _GAINS) -> RealOrComplex:
 def inverse(matrix: RealOrComplex, what: str = _GAINS) -> RealOrComplex:
     scaled, rows, columns = balanced(invertible(matrix, what))
     if matrix.shape[0] != matrix.shape[1]:
-        return np.linalg.pinv(matrix)
-    return columns.T * np.linalg.inv(scaled) * rows.T
+        return np.asarray(np.linalg.pinv(matrix), matrix.dtype)
+    return np.asarray(columns.T * np.linalg.inv(scaled) * rows.T, matrix.dtype)
 
 
 def relative(matrix: RealOrComplex, what: str = _GAINS) -> RealOrComplex:

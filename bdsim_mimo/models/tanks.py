@@ -46,9 +46,10 @@ class TwoTank:
 
     @property
     def _conductances(self) -> Array:
-        return (
+        conductances: Array = (
             np.array([self.c1 * self.pipe_area, self.c2 * self.outlet_area]) * (2 * self.g) ** 0.5
         )
+        return conductances
 
     def rates(self, levels: ArrayLike, feeds: ArrayLike) -> Array:
         """dh/dt in cm/s."""

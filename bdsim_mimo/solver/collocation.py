@@ -33,7 +33,8 @@ class TooLarge(ValueError):
 def reading(fractions: Array) -> Array:
     """Weights that interpolate the nodes' values at `fractions` of the step."""
     angles = np.arccos(np.clip(2 * fractions - 1, -1, 1))
-    return np.cos(angles[..., None] * np.arange(POINTS)) @ TO_CHEBYSHEV
+    weights: Array = np.cos(angles[..., None] * np.arange(POINTS)) @ TO_CHEBYSHEV
+    return weights
 
 
 class Problem:

@@ -34,7 +34,7 @@ class Piecewise:
         slack = 2e-12 * self.knots[-1]
         piece = np.searchsorted(self.knots[1:-1], t + slack, side="right")
         x = (2 * (t - self.knots[piece]) / np.diff(self.knots)[piece] - 1)[:, None]
-        values = self.coefficients[piece, -1]
+        values: Array = self.coefficients[piece, -1]
         for power in range(self.coefficients.shape[1] - 2, -1, -1):
             values *= x
             values += self.coefficients[:, power].take(piece, axis=0)
@@ -45,7 +45,8 @@ class Piecewise:
         powers = np.arange(self.coefficients.shape[1])
         total = powers[:, None] + powers
         weighted = ((total % 2 == 0) / (total + 1)) @ self.coefficients
-        return np.diff(self.knots) @ (weighted * self.coefficients).sum(axis=1)
+        integral: Array = np.diff(self.knots) @ (weighted * self.coefficients).sum(axis=1)
+        return integral
 
     def integral_of_magnitude(self) -> Array:
         powers = np.arange(1, self.coefficients.shape[1] + 1)[:, None]
@@ -65,7 +66,8 @@ class Piecewise:
         """The total variation, with the jumps between pieces but none at the start."""
         signs = (-1.0) ** np.arange(self.coefficients.shape[1])
         jumps = signs @ self.coefficients[1:] - self.coefficients[:-1].sum(axis=1)
-        return _variation(self.coefficients) + np.abs(jumps).sum(axis=0)
+        total: Array = _variation(self.coefficients) + np.abs(jumps).sum(axis=0)
+        return total
 
     def outline(self, signal: int) -> tuple[Array, Array]:
         """Times and values that include every extremum and both sides of every jump."""
@@ -101,4 +103,5 @@ def _monotone_points(coefficients: Array) -> Iterator[tuple[Array, Array]]:
 
 def _variation(coefficients: Array) -> Array:
     parts = _monotone_points(coefficients)
-    return np.sum([np.abs(np.diff(v, axis=1)).sum(axis=(0, 1)) for _, v in parts], axis=0)
+    total: Array = np.sum([np.abs(np.diff(v, axis=1)).sum(axis=(0, 1)) for _, v in parts], axis=0)
+    return total

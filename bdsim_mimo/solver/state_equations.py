@@ -53,4 +53,5 @@ class SampledEquations:
         for line, value in zip(self.past, sent):
             line.append(value)
         self.x = self.advance[: len(self.x)] @ known
-        return self.equations.outputs @ known
+        outputs: Array = self.equations.outputs @ known
+        return outputs

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ...analysis.loop import Loop
 from ...analysis.sensitivity import peak_s, peak_t, sensitivity
@@ -66,13 +67,15 @@ class GridLimits:
     def __init__(self, plants: Sequence[System], start: Checked, tf: Array, noise: bool) -> None:
         # The last point of each grid stands for infinite frequency, where the noise gain may peak.
         grids = [np.append(grid, 1e6 * grid[-1]) if noise else grid for grid in start.grids]
-        self.plant = np.concatenate([p.core.evaluate(1j * grid) for p, grid in zip(plants, grids)])
+        self.plant: ComplexArray = np.concatenate(
+            [p.core.evaluate(1j * grid) for p, grid in zip(plants, grids)]
+        )
         self.terms, self.noise = term_responses(1j * np.concatenate(grids), tf), noise
         self.splits = np.cumsum([len(grid) for grid in grids])[:-1]
         self.reference = np.linalg.det(self._closed(start.gains)[1])
 
     def _closed(self, gains: Array) -> tuple[ComplexArray, ComplexArray]:
-        K = (self.terms * gains).sum(axis=1)
+        K: ComplexArray = (self.terms * gains).sum(axis=1)
         return K, sensitivity(matrix_product([self.plant, K]))
 
     def keeps_stability(self, gains: Array) -> bool:
@@ -87,6 +90,7 @@ class GridLimits:
         K, S = self._closed(gains)
         SG = matrix_product([S, self.plant])
         # Each measure M changes by `left dK S`.
+        parts: list[tuple[NDArray[np.inexact], NDArray[np.inexact]]]
         parts = [(S, -SG), (np.eye(S.shape[-1]) - S, SG)]
         if self.noise:
             parts.append((K @ S, np.eye(K.shape[1]) - K @ SG))

@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import minimize
+from scipy.optimize import NonlinearConstraint, minimize
 
 from ...analysis.loop import Loop
 from ...common.arrays import Array, Mask
@@ -146,11 +146,9 @@ class Search:
                 jac=True,
                 method="SLSQP",
                 bounds=[*zip(low, high), (0.97, None) if seeking else (1.0, 1.0)],
-                constraints={
-                    "type": "ineq",
-                    "fun": lambda x: room(x)[0],
-                    "jac": lambda x: room(x)[1],
-                },
+                constraints=NonlinearConstraint(
+                    lambda x: room(x)[0], 0, np.inf, jac=lambda x: room(x)[1]
+                ),
                 options={"maxiter": 30 + 2 * len(x), "ftol": 2e-5},
             ).x
         if not np.isfinite(found).all():

@@ -50,4 +50,5 @@ class LinearBlock(DelayingBlock):
     def sent(self, t: float, x: Array) -> Array:
         u = flat(self.inport_values[0]) - self._u0
         known = np.concatenate([x[: self._equations.states], u, self.delayed(t)])
-        return self._equations.sent @ known
+        entering: Array = self._equations.sent @ known
+        return entering

@@ -18,6 +18,8 @@ _PACKAGE = __name__.partition(".")[0]
 _TOOLBOXES = ("roboticstoolbox", "machinevisiontoolbox")
 
 
+__all__ = ["Block", "BlockDiagram", "LoadingSimulator"]
+
 BlockDiagram: TypeAlias = bdsim.BlockDiagram
 
 

@@ -41,7 +41,8 @@ def to_seconds(cells: Column, day_first: bool | None) -> Array:
         raise CellError(
             k, f"{cells[k]!r} may put the day or the month first: say which with day_first"
         )
-    return readings[0]
+    agreed: Array = readings[0]
+    return agreed
 
 
 def packed_clock(numbers: Array) -> Array | None:
@@ -56,7 +57,10 @@ def packed_clock(numbers: Array) -> Array | None:
             ordinals = {day: dt.date.fromisoformat(f"{day:.0f}").toordinal() for day in set(days)}
         except ValueError:
             return None
-        return decoded + 86400 * np.array([ordinals[day] - ordinals[days[0]] for day in days])
+        elapsed: Array = decoded + 86400 * np.array(
+            [ordinals[day] - ordinals[days[0]] for day in days]
+        )
+        return elapsed
     # As plain numbers, clock times lurch forward at every minute.
     plain, even = (np.std(np.diff(t)) / (abs(np.mean(np.diff(t))) or 1) for t in (numbers, decoded))
     return decoded if not days.any() and plain > 0.02 + 3 * even else None

@@ -90,7 +90,8 @@ class Element:
 
     def phase(self, omega: Array) -> Array:
         def turn(roots: ComplexArray) -> Array:
-            return np.angle(1 - 1j * omega[:, None] / roots[roots != 0]).sum(axis=1)
+            total: Array = np.angle(1 - 1j * omega[:, None] / roots[roots != 0]).sum(axis=1)
+            return total
 
         start = -np.pi * (self.gain < 0) - np.pi / 2 * self.integrators
         return start + turn(self.zeros) - turn(self.poles) - omega * self.delay
@@ -138,7 +139,8 @@ class ElementMatrix(Core):
         return real_array("delays", self.map(lambda g: g.delay))
 
     def evaluate(self, s: ComplexArray) -> ComplexArray:
-        return self._rational(s) * np.exp(-s[:, None, None] * self.delays)
+        delayed: ComplexArray = self._rational(s) * np.exp(-s[:, None, None] * self.delays)
+        return delayed
 
     def dcgain(self) -> Array:
         def gain(g: Element) -> float:
@@ -153,7 +155,8 @@ class ElementMatrix(Core):
 
     def corners(self) -> ComplexArray:
         roots = np.concatenate([r for _, _, g in self.items() for r in (g.poles, g.zeros)])
-        return roots[roots != 0]
+        moving: ComplexArray = roots[roots != 0]
+        return moving
 
     def delay_span(self) -> float:
         return float(self.delays.max(axis=1).sum())
@@ -215,6 +218,7 @@ def _polynomial(name: str, coefficients: ArrayLike) -> list[float]:
 
 
 def _roots(coefficients: Array) -> ComplexArray:
+    roots: ComplexArray
     if len(coefficients) <= 2:
         roots = -coefficients[1:] / coefficients[0] + 0j
     else:

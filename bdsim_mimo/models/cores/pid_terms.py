@@ -5,6 +5,7 @@ from __future__ import annotations
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ...common.arrays import Array, ComplexArray
 from .elements import Element, ElementMatrix
@@ -30,8 +31,10 @@ class PidTerms(Core):
 
     def evaluate(self, s: ComplexArray) -> ComplexArray:
         s = s[:, None, None]
-        value = self.kp + self.ki * (1 / s)
-        return value + self.kd * (s / (self.tf * s + 1)) if self.kd.any() else value
+        value: NDArray[np.inexact] = self.kp + self.ki * (1 / s)
+        if self.kd.any():
+            value = value + self.kd * (s / (self.tf * s + 1))
+        return np.asarray(value, complex)
 
     def dcgain(self) -> Array:
         return np.where(self.ki, np.copysign(np.inf, self.ki), self.kp)
@@ -42,11 +45,13 @@ class PidTerms(Core):
     def corners(self) -> ComplexArray:
         def rates(top: Array, bottom: Array) -> Array:
             both = top * bottom != 0
-            return top[both] / bottom[both]
+            ratios: Array = top[both] / bottom[both]
+            return ratios
 
         integral, derivative = rates(self.ki, self.kp), rates(self.kp, self.kd)
         filters = rates(self.kd.any(axis=0).astype(float), self.tf)
-        return -np.abs(np.concatenate([integral, derivative, filters])) + 0j
+        roots: ComplexArray = -np.abs(np.concatenate([integral, derivative, filters])) + 0j
+        return roots
 
     def delay_span(self) -> float:
         return 0.0

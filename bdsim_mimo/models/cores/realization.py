@@ -47,13 +47,14 @@ class Realization(Core):
             parts = [seen @ np.linalg.solve(*self.equations(part)) for part in self._chunks(s)]
         except np.linalg.LinAlgError:
             raise ValueError("the response is infinite: s is a pole of the system") from None
-        return np.concatenate(parts) + self.D[:n, :m]
+        return np.asarray(np.concatenate(parts) + self.D[:n, :m], complex)
 
     def equations(self, s: ComplexArray) -> tuple[ComplexArray, ComplexArray]:
         """M and N in `M [x, w] = N u`, at each s."""
         (n, m), states = self.shape, len(self.A)
         inner, driven = self._inner_links(), np.vstack([self.B[:, :m], self.D[n:, :m]])
-        through, own = np.ones((2, len(s), len(inner), 1), complex)
+        through: ComplexArray = np.ones((len(s), len(inner), 1), complex)
+        own = through.copy()
         own[:, :states, 0] = s[:, None]
         through[:, states:, 0] = np.exp(-s[:, None] * self.delays)
         return own * np.eye(len(inner)) - through * inner, through * driven
@@ -65,7 +66,8 @@ class Realization(Core):
 
     def dcgain(self) -> Array:
         if not self.modes_at_origin:
-            return self.evaluate(np.zeros(1, complex))[0].real
+            finite: Array = self.evaluate(np.zeros(1, complex))[0].real
+            return finite
         # A is singular: the Laurent series on a small circle tells true poles from hidden ones.
         terms = self.laurent()
         gain: Array = terms[0].copy()
@@ -96,7 +98,8 @@ class Realization(Core):
 
     def corners(self) -> ComplexArray:
         roots = np.concatenate([self.eigenvalues, self._modes_without_delays])
-        return roots[roots != 0]
+        moving: ComplexArray = roots[roots != 0]
+        return moving
 
     def delay_span(self) -> float:
         return float(self.delays.sum())
@@ -106,7 +109,7 @@ class Realization(Core):
         # The slope at low frequency counts the integrators, which fixes the first branch.
         first = np.abs(self.evaluate(1j * grid[0] * np.array([1.0, 2.0]))) + 1e-300
         start = np.round(np.log2(first[1] / first[0])) * np.pi / 2
-        phase = np.unwrap(np.angle(values), axis=0)
+        phase = np.unwrap(np.angle(values), axis=0).astype(float)
         phase += 2 * np.pi * np.round((start - np.pi / 2 - phase[0]) / (2 * np.pi))
         return phase[np.searchsorted(grid, omega)]
 
@@ -147,7 +150,7 @@ class Realization(Core):
     def _rational(self, s: ComplexArray) -> ComplexArray:
         """The system from [u, w] to [y, z], with the delays cut out."""
         pencil = s[:, None, None] * np.eye(len(self.A)) - self.A
-        return self.C @ np.linalg.solve(pencil, self.B[None]) + self.D
+        return np.asarray(self.C @ np.linalg.solve(pencil, self.B[None]) + self.D, complex)
 
     def _chunks(self, points: RealOrComplex) -> list[RealOrComplex]:
         size = max(1, _CHUNK_ENTRIES // (len(self.A) + max(self.D.shape)) ** 2)
@@ -174,7 +177,8 @@ class Realization(Core):
 
 def above_rounding(laurent_terms: Array) -> Mask:
     sizes = np.abs(laurent_terms)
-    return sizes > 1e-7 * sizes.max(axis=0) + 1e-13
+    matters: Mask = sizes > 1e-7 * sizes.max(axis=0) + 1e-13
+    return matters
 
 
 def snapped_eigenvalues(matrix: Array) -> ComplexArray:

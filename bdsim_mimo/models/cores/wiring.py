@@ -89,4 +89,4 @@ def _solve_algebraic(loop: Array, right: Array) -> Array:
         total = total + term
     if np.abs(1 - np.linalg.eigvals(loop)).min() < 1e-12:
         raise ValueError("the loop has no solution: its instantaneous gain is exactly -1")
-    return np.linalg.solve(np.eye(len(loop)) - loop, right)
+    return np.linalg.solve(np.eye(len(loop)) - loop, right).astype(float)
