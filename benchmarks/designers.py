@@ -2,7 +2,7 @@
 
 from contextlib import suppress
 
-import _common as common
+import common
 import numpy as np
 
 import bdsim_mimo as bm

@@ -1,6 +1,6 @@
 """The Wood-Berry diagram in bdsim, beside bdsim with Pade delays and PathSim."""
 
-import _common as common
+import common
 import control
 import numpy as np
 

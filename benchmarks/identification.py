@@ -1,6 +1,6 @@
 """The speed of bm.identify, and how often its intervals hold the truth."""
 
-import _common as common
+import common
 import numpy as np
 from scipy.signal import lfilter
 

@@ -1,6 +1,6 @@
 """bm.simulate, set-up and stability check included, beside python-control and PathSim."""
 
-import _common as common
+import common
 import control
 import numpy as np
 

@@ -2,7 +2,7 @@
 
 import time
 
-import _common  # noqa: F401
+import common  # noqa: F401
 import numpy as np
 
 import bdsim_mimo as bm

@@ -1,7 +1,7 @@
 """A decoupled loop wired from single elements gives the response of the two vector blocks."""
 
 import numpy as np
-from _figures import show
+from helpers.figures import show
 
 import bdsim_mimo as bm
 

@@ -1,8 +1,8 @@
 """Besta and Chidambaram (2015): Tables I to V, and the plots of both examples."""
 
 import numpy as np
-from _figures import show
-from _printed import beside, loop_settings
+from helpers.figures import show
+from helpers.printed import beside, loop_settings
 
 import bdsim_mimo as bm
 
@@ -37,7 +37,7 @@ PRINTED = {
     ("V", "isp", "B-C"): {"ise": [0.618, 0.001972, 0.1071, 0.5568, 56.04, 1.617, 19.69, 4.898]},
     ("V", "xiong_cai", "T-C"): {"ise": [8.671, 0.3638, 2.084, 22.72, 40.92, 27.22, 154, 150.4]},
 }
-GAINS = [
+GAINS: list[list[list[float]]] = [
     [[16, 0.355], [-2.047, 0.024]],
     [[7, 4], [4, -6]],
     [[5, 1], [-5, 5]],
@@ -87,8 +87,10 @@ for (table, name, row), printed in PRINTED.items():
         bm.simulate(plants[name], designs[name][row], HORIZON[name], u[:2], u[2:])
         for u in np.eye(4)
     ]
-    steps = "set point 1", "set point 2", "load 1", "load 2"
-    labels = [f"{index.upper()} {k}, {step}" for index in printed for step in steps for k in (1, 2)]
+    causes = "set point 1", "set point 2", "load 1", "load 2"
+    labels = [
+        f"{index.upper()} {k}, {step}" for index in printed for step in causes for k in (1, 2)
+    ]
     found = [[getattr(run, index) for run in runs] for index in printed]
     beside(f"Table {table}, {name}, {row}", labels, list(printed.values()), found)
 
@@ -96,12 +98,14 @@ for name, G in plants.items():
     shown = {row: design for row, design in designs[name].items() if row != "T-C"}
     steps, T = {0: [1, 0], HORIZON[name]: [1, 1]}, 2 * HORIZON[name]
     bm.plots.log_modulus(shown).figure.suptitle(name)
-    for kind in ("setpoint", "load"):
-        runs = {row: bm.simulate(G, design, T, **{kind: steps}) for row, design in shown.items()}
-        bm.plots.responses(runs)[0, 0].figure.suptitle(f"{name}: {kind} steps")
+    for kind, setpoint, load in (("setpoint", steps, None), ("load", None, steps)):
+        overlay = {row: bm.simulate(G, design, T, setpoint, load) for row, design in shown.items()}
+        bm.plots.responses(overlay)[0, 0].figure.suptitle(f"{name}: {kind} steps")
     bm.plots.stability_bounds(shown)[0].figure.suptitle(name)
 G = plants["isp"]
 slower = {"B-D": bm.blt(G, "imc", alpha=1.5), "B-C": bm.blt_centralized(G, alpha=1.5)}
-runs = {row: bm.simulate(G, design, 60, {0: [1, 0], 30: [1, 1]}) for row, design in slower.items()}
-bm.plots.responses(runs)[0, 0].figure.suptitle("isp: alpha = 1.5")
+overlay = {
+    row: bm.simulate(G, design, 60, {0: [1, 0], 30: [1, 1]}) for row, design in slower.items()
+}
+bm.plots.responses(overlay)[0, 0].figure.suptitle("isp: alpha = 1.5")
 show("besta_chidambaram")

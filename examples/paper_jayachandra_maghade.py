@@ -1,8 +1,8 @@
 """Jayachandra and Maghade (2012): the reduced EOTFs, Tables 2 and 3, and the responses."""
 
 import numpy as np
-from _figures import show
-from _printed import beside, loop_settings
+from helpers.figures import show
+from helpers.printed import beside, loop_settings
 from matplotlib import pyplot
 
 import bdsim_mimo as bm
@@ -25,7 +25,7 @@ PRINTED = {
 }
 
 
-def labels(*names):
+def labels(*names: str) -> list[str]:
     return [f"loop {k}, {name}" for k in (1, 2) for name in names]
 
 

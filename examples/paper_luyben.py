@@ -1,7 +1,7 @@
 """Luyben's BLT (1986) on the Wood-Berry column, beside the settings usually quoted from it."""
 
-from _figures import show
-from _printed import beside, loop_settings
+from helpers.figures import show
+from helpers.printed import beside, loop_settings
 
 import bdsim_mimo as bm
 

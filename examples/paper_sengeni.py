@@ -1,8 +1,8 @@
 """Sengeni's two tanks, and the example of Xiong and Cai (2006) on which the method rests."""
 
 import numpy as np
-from _figures import show
-from _printed import beside, loop_settings
+from helpers.figures import show
+from helpers.printed import beside, loop_settings
 
 import bdsim_mimo as bm
 

@@ -1,6 +1,7 @@
 """One diagram, run with a multiloop, a centralized and a decoupled controller."""
 
-from _figures import show
+from bdsim.components import BDStruct
+from helpers.figures import show
 from matplotlib import pyplot
 
 import bdsim_mimo as bm
@@ -15,7 +16,7 @@ steps = {0: [1.0, 0.0], 15: [1.0, 1.0]}
 sim = bm.simulator(graphics=False, quiet=True)
 
 
-def run(design):
+def run(design: bm.Design) -> BDStruct:
     bd = sim.blockdiagram()
     controller = bd.CONTROLLER(design)  # the only line that knows the structure
     plant = bd.PLANT(G)
@@ -23,14 +24,14 @@ def run(design):
     bd.connect(plant, controller.pv)
     bd.connect(controller, plant)
     bd.compile()
-    out = sim.run(bd, T=30, dt=0.05, watch=[plant, controller])
-    return out.t, out.y[:, :2], out.y[:, 2:]
+    return sim.run(bd, T=30, dt=0.05, watch=[plant, controller])
 
 
 _, axes = pyplot.subplots(2, 2, sharex=True, figsize=(9, 5), layout="constrained")
 print(f"{'structure':12}{'IAE':>8}{'ISE':>8}{'TV':>8}{'Ms':>8}")
 for name, design in designs.items():
-    t, y, u = run(design)
+    out = run(design)
+    t, y, u = out.t, out.y[:, :2], out.y[:, 2:]
     found = bm.indices(t, y, steps, u)
     totals = found.iae.sum(), found.ise.sum(), found.tv.sum(), design.robustness.ms
     print(f"{name:12}" + "".join(f"{value:8.3f}" for value in totals))

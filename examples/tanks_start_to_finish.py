@@ -4,7 +4,9 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
-from _figures import show
+from bdsim.block import Block
+from bdsim.components import BDStruct
+from helpers.figures import show
 from matplotlib import pyplot
 
 import bdsim_mimo as bm
@@ -17,8 +19,18 @@ feeds, levels = ["feed 1 (ml/s)", "feed 2 (ml/s)"], ["level 1 (cm)", "level 2 (c
 # 1. Step each feed, log the test, and fit a model to the log.
 with tempfile.TemporaryDirectory() as folder:
     log = Path(folder) / "step_test.csv"
-    names = {"output_names": feeds, "measurement_names": levels}
-    bm.step_test(rig, FEEDS, 5, duration=800, dt=4, safe=SAFE, log=log, realtime=False, **names)
+    bm.step_test(
+        rig,
+        FEEDS,
+        5,
+        duration=800,
+        dt=4,
+        safe=SAFE,
+        log=log,
+        realtime=False,
+        output_names=feeds,
+        measurement_names=levels,
+    )
     fit = bm.identify(log, inputs=feeds, outputs=levels)
 print(fit)
 fit.plot()
@@ -37,11 +49,15 @@ start = tanks.steady_levels(FEEDS)
 target = start + np.array([4.0, 3.0])
 
 
-def run(make_plant):
+def run(on_rig: bool) -> BDStruct:
     bd = sim.blockdiagram()
     clock = bd.clock(PERIOD)
     controller = bd.CONTROLLER_S(clock, design, limits=LIMITS, u0=FEEDS)
-    plant = make_plant(bd, clock)
+    plant: Block
+    if on_rig:
+        plant = bd.DAQ(clock, rig, safe=SAFE, trips=(None, 55), realtime=False)
+    else:
+        plant = bd.TWOTANK(tanks, u0=FEEDS)
     bd.connect(bd.STEP(T=40, off=start, on=target), controller.sp)
     bd.connect(plant, controller.pv)
     bd.connect(controller, plant)
@@ -49,8 +65,7 @@ def run(make_plant):
     return sim.run(bd, T=600, watch=[plant, controller])
 
 
-simulated = run(lambda bd, clock: bd.TWOTANK(tanks, u0=FEEDS))
-measured = run(lambda bd, clock: bd.DAQ(clock, rig, safe=SAFE, trips=(None, 55), realtime=False))
+simulated, measured = run(on_rig=False), run(on_rig=True)
 print(f"\nlevels wanted {target.round(2)}, reached on the rig {measured.y[-1, :2].round(2)}")
 assert np.abs(measured.y[-1, :2] - target).max() < 0.2
 

@@ -1,6 +1,6 @@
 """The main job: tune the Wood-Berry column by BLT, and run it in bdsim with exact delays."""
 
-from _figures import show
+from helpers.figures import show
 from matplotlib import pyplot
 
 import bdsim_mimo as bm

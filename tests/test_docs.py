@@ -65,12 +65,12 @@ def test_docstrings():
 
 
 @pytest.mark.filterwarnings("ignore:.*late")
-@pytest.mark.parametrize("path", sorted((ROOT / "examples").glob("[!_]*.py")), ids=lambda p: p.name)
+@pytest.mark.parametrize("path", sorted((ROOT / "examples").glob("*.py")), ids=lambda p: p.name)
 def test_example(path, monkeypatch, capsys):
     shown = []
     monkeypatch.syspath_prepend(path.parent)
     if path.name != "wood_berry.py":  # saving every figure takes longer than the examples do
-        monkeypatch.setattr("_figures.show", shown.append)
+        monkeypatch.setattr("helpers.figures.show", shown.append)
     runpy.run_path(str(path), run_name="__main__")
     assert capsys.readouterr().out
     assert shown or Path("wood_berry.png").exists() or path.name == "virtual_rig.py"

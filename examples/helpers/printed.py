@@ -1,9 +1,14 @@
 """Prints a paper's figures beside the computed ones."""
 
+from collections.abc import Sequence
+
 import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+import bdsim_mimo as bm
 
 
-def beside(title, labels, printed, computed):
+def beside(title: str, labels: Sequence[str], printed: ArrayLike, computed: ArrayLike) -> None:
     print(f"\n{title}\n{'':24}{'printed':>11}{'computed':>11}")
     for label, old, new in zip(labels, np.ravel(printed), np.ravel(computed), strict=True):
         rounding = 0.5 * 10.0 ** -max(len(f"{old:g}".partition(".")[2]), 2)
@@ -11,7 +16,7 @@ def beside(title, labels, printed, computed):
         print(f"{label:24}{old:11.5g}{new:11.5g}{'  differs: see docs/papers.md' * int(differs)}")
 
 
-def loop_settings(design):
+def loop_settings(design: bm.Design) -> NDArray[np.float64]:
     """Kc, Ti and Td of each loop of a multiloop design."""
     K = design.controller
     kp, ki, kd = (gain[design.pairing, range(len(gain))] for gain in (K.kp, K.ki, K.kd))

@@ -4,7 +4,7 @@ import matplotlib
 from matplotlib import pyplot
 
 
-def show(name):
+def show(name: str) -> None:
     numbers = pyplot.get_fignums()
     if (
         pyplot.figure(numbers[0]).canvas.required_interactive_framework
