@@ -2,6 +2,7 @@
 
 import asyncio
 import os
+import pkgutil
 import shutil
 import signal
 import subprocess
@@ -329,10 +330,10 @@ def test_tclab_turns_heater_2_off_when_heater_1_fails(heaters, monkeypatch):
 @pytest.fixture
 def card(monkeypatch):
     """nidaqmx's own Task on a mock of the driver, as in NI's unit tests."""
-    from nidaqmx._base_interpreter import BaseInterpreter
     from nidaqmx.constants import ChannelType, UsageTypeAI
 
-    driver, channels, written = mock.create_autospec(BaseInterpreter, instance=True), [], []
+    interpreter = pkgutil.resolve_name("nidaqmx._base_interpreter:BaseInterpreter")
+    driver, channels, written = mock.create_autospec(interpreter, instance=True), [], []
 
     def create(name):
         channels.append([])
