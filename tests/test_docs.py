@@ -15,7 +15,7 @@ import bdsim_mimo as bm
 from bdsim_mimo.app.main import build_parser
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [*sorted(ROOT.glob("*.md")), *sorted((ROOT / "docs").glob("*.md"))]
 MODULES = [
     m.name for m in pkgutil.walk_packages(bm.__path__, "bdsim_mimo.") if "__main__" not in m.name
 ]

@@ -1,6 +1,6 @@
 """The package's public interface, as one line per promise.
 
-`python tests/interface/surface.py` prints it. `released.txt` is that output at the last release.
+`python tests/interface/surface.py` prints it. `released.txt` holds the lines of every release.
 """
 
 import argparse
