@@ -5,9 +5,10 @@ from __future__ import annotations
 import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
-from scipy.optimize import NonlinearConstraint, minimize
+from scipy.optimize import minimize
 
 from ...analysis.loop import Loop
 from ...common.arrays import Array, Mask
@@ -138,6 +139,12 @@ class Search:
             weakest, strongest = x * 0.7**radius / 2, x * (1 + radius)
             low[integral] = np.minimum(weakest, strongest)[integral]
             high[integral] = np.maximum(weakest, strongest)[integral]
+        # SciPy's stubs allow this form only for one constraint, and NonlinearConstraint is slower.
+        within_limits: Any = {
+            "type": "ineq",
+            "fun": lambda x: room(x)[0],
+            "jac": lambda x: room(x)[1],
+        }
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Values in x were outside bounds")
             found = minimize(
@@ -146,9 +153,7 @@ class Search:
                 jac=True,
                 method="SLSQP",
                 bounds=[*zip(low, high), (0.97, None) if seeking else (1.0, 1.0)],
-                constraints=NonlinearConstraint(
-                    lambda x: room(x)[0], 0, np.inf, jac=lambda x: room(x)[1]
-                ),
+                constraints=within_limits,
                 options={"maxiter": 30 + 2 * len(x), "ftol": 2e-5},
             ).x
         if not np.isfinite(found).all():
