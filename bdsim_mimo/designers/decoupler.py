@@ -12,21 +12,17 @@ from numpy.typing import ArrayLike
 from ..analysis.interaction import steady_rga
 from ..analysis.pairing import workable
 from ..analysis.requirements import checked_pairing
-from ..analysis.stability import is_stable
-from ..common.arrays import Array, Mask
+from ..common.arrays import Array
 from ..common.checks import one_of
-from ..common.labels import Labels
 from ..models import maclaurin
-from ..models.algebra import feedback, hstack
 from ..models.arguments import PlantLike
 from ..models.controller import Controller
-from ..models.cores.elements import Element
-from ..models.delay_system import DelaySystem, labelled
+from ..models.delay_system import DelaySystem
 from ..models.gain_matrices import ZERO_RELATIVE_GAIN, Pairing, assignments, inverse, invertible
 from ..models.immutable import Arguments
-from ..models.system import element_name
 from ..models.transfer import TransferMatrix
 from .design import Design, DesignError, designer
+from .dynamic_inversion import invert
 from .multiloop import behind, choose_lambda, multiloop, stable_square
 from .reduction import low_order, match_moments
 from .single_loop import imc_gains, natural_lambdas
@@ -150,7 +146,8 @@ def _build(plant: TransferMatrix, kind: str, pairing: Sequence[int] | None) -> _
     refusals = []
     for chosen in _candidates(plant) if pairing is None else [checked_pairing(pairing, plant)]:
         try:
-            return _dynamic(plant, kind, chosen)
+            system, series, notes = invert(plant, kind, chosen)
+            return _Built(Decoupler(system, kind, chosen, notes), series)
         except DesignError as error:
             refusals.append(f"with pairing {chosen}, {error}")
     others = "kind='simplified' or 'static'" if kind == "inverted" else "kind='static'"
@@ -163,101 +160,3 @@ def _candidates(plant: TransferMatrix) -> Iterator[Pairing]:
         np.where(np.abs(steady_rga(plant)) > ZERO_RELATIVE_GAIN, plant.delays, np.inf)
     )
     return iter(dict.fromkeys([*islice(workable(plant), 6), *islice(quickest, 1)]))
-
-
-def _dynamic(plant: TransferMatrix, kind: str, pairing: Pairing) -> _Built:
-    n = len(pairing)
-    paired, relative_gains = plant[:, list(pairing)], steady_rga(plant)
-    for i, j in enumerate(pairing):
-        g = plant.core[i, j]
-        if abs(relative_gains[i, j]) <= ZERO_RELATIVE_GAIN:
-            raise DesignError(f"the relative gain of {element_name(plant, i, j)} is zero")
-        if (g.zeros.real >= 0).any() and sum(bool(h.gain) for h in plant.core.rows[i]) > 1:
-            raise DesignError(
-                f"{element_name(plant, i, j)} has a right-half-plane zero, so its inverse is "
-                "unstable"
-            )
-    notes: list[str] = []
-    # A stage holds some outputs still by inverting their paired elements.
-    stages = [(list(range(n)), list(range(n)))]
-    if kind == "simplified":
-        stages = [([i for i in range(n) if i != j], [j]) for j in range(n)]
-    systems, series = [], []
-    back = np.eye(n)[:, list(pairing)]
-    for held, driven in stages:
-        where = f" in the path for {plant.outputs[driven[0]]}" if kind == "simplified" else ""
-        lags, cross = _stage(paired, held, notes, where)
-        try:
-            loop = feedback(np.eye(n), cross, sign=1)
-            stable = is_stable(loop)
-        except ValueError:  # also a loop whose stability cannot be decided
-            stable = False
-        if not stable:
-            raise DesignError(
-                "its inner loop is unstable, since the plant's determinant has right-half-plane "
-                "zeros or the cross terms outweigh the paired ones"
-            )
-        systems.append((back * lags) * loop[:, driven])
-        closed = maclaurin.inverse(
-            maclaurin.ONE[:, None, None] * np.eye(n) - maclaurin.of_matrix(cross)
-        )
-        delayed = [
-            [
-                maclaurin.product(maclaurin.of_element(lags.core[k, k]), closed[:, k, j])
-                for j in driven
-            ]
-            for k in range(n)
-        ]
-        series.append(back @ np.moveaxis(np.array(delayed), -1, 0))
-    labels: Labels = {"outputs": plant.inputs, "time_unit": plant.time_unit}
-    whole = labelled(hstack(systems).core.realization, labels)
-    return _Built(Decoupler(whole, kind, pairing, notes), np.concatenate(series, axis=2))
-
-
-def _stage(
-    paired: TransferMatrix, held: list[int], notes: list[str], where: str
-) -> tuple[TransferMatrix, TransferMatrix]:
-    """The lags N added to the inputs, and the cross terms of `G N` for the outputs in `held`."""
-    n = paired.shape[0]
-    present = paired.core.map(lambda g: g.gain) != 0
-    delays = _least_additions(paired.delays, present, held, "non-causal")
-    degrees = paired.core.map(lambda g: g.relative_degree)
-    orders = _least_additions(degrees, present, held, "improper").astype(int)
-    filter_time = 0.1 / np.abs(paired.core.corners()).max() if orders.any() else 0.0
-    smoothing = Element(1, [filter_time, 1])
-    lags = [smoothing**q for q in orders]
-    for name, delay, order in zip(paired.inputs, delays, orders):
-        if delay:
-            notes.append(f"a delay of {delay:.5g} is added to {name}{where}, to make it causal")
-        if order:
-            notes.append(
-                f"a filter 1 / ({filter_time:.5g} s + 1)^{order} is added to {name}{where}, "
-                "to make it proper"
-            )
-    cross: list[list[Element | float]] = [[0.0] * n for _ in range(n)]
-    for i, j, g in paired.core.items():
-        if i in held and i != j and g.gain:
-            own = paired.core[i, i]
-            ratio = Element(-g.num, g.den) * own.inverse()
-            ratio = ratio * smoothing ** (orders[j] - orders[i])
-            late = g.delay + delays[j] - own.delay - delays[i]
-            late = late if late > 1e-12 * paired.delays.max() else 0.0
-            cross[i][j] = ratio.with_delay(late)
-    added = [
-        [lag.with_delay(delays[k]) if k == j else 0.0 for j in range(n)]
-        for k, lag in enumerate(lags)
-    ]
-    return TransferMatrix(added), TransferMatrix(cross)
-
-
-def _least_additions(size: Array, present: Mask, held: list[int], fault: str) -> Array:
-    """The least `a >= 0` with `size[i, j] + a[j] >= size[i, i] + a[i]` for every i in `held`."""
-    need = np.where(present, np.diag(size)[:, None] - size, -np.inf)[held]
-    added = np.zeros(len(size))
-    for _ in range(len(size) + 1):
-        wanted = (need + added[held, None]).max(axis=0, initial=0.0)
-        short = wanted > added + 1e-13 * size.max()
-        if not short.any():
-            return added
-        added = np.where(short, wanted, added)
-    raise DesignError(f"it is {fault} whatever is added to the inputs")

@@ -74,8 +74,9 @@ class AdaptiveSteps:
 
         self.scale = _expected_sizes(system, problem.input_sizes, problem.horizon)
         self.allowed = problem.allowed(self.scale)
-        self.breaks = breakpoints(problem, self.allowed[n : n + lines])
-        self.couplings = couplings
+        times, longest_steps = breakpoints(problem, self.allowed[n : n + lines])
+        self.break_times, self.break_steps = [*times, math.inf], [*longest_steps, math.inf]
+        self.couplings, self.overflowed = couplings, False
 
     def run(self) -> Piecewise:
         n, states, first_line, tiny = self.outputs, self.states, self.first_line, self.resolution
@@ -90,28 +91,17 @@ class AdaptiveSteps:
         nudge[0] = np.minimum(tiny, self.delays / 2)
         table = np.zeros((POINTS, first_line + lines))
         powers = np.ones((POINTS, POINTS, lines))
-        break_times, break_steps = (part + [math.inf] for part in self.breaks)
         input_times = [*self.problem.times.tolist(), math.inf]
         values, slopes = self.problem.values, self.problem.slopes
         x, t, count, next_break, segment = np.zeros(states), 0.0, 1, 0, 0
         wanted = min(self.horizon / 8, self.shortest)
 
         while t < self.horizon - tiny:
-            while break_times[next_break] <= t + tiny:
+            while self.break_times[next_break] <= t + tiny:
                 next_break += 1
             while input_times[segment + 1] <= t + tiny:
                 segment += 1
-            end = min(t + self._rung(wanted), self.horizon)
-            k = next_break
-            while break_times[k] < end + tiny:
-                if break_times[k] > end - tiny:
-                    end = break_times[k]
-                elif break_steps[k] < end - t:
-                    near = break_times[k] - t > 0.5 * break_steps[k]
-                    end = break_times[k] if near else t + break_steps[k]
-                k += 1
-            if lines > 8:
-                end = self._affordable(t, end)
+            end = self._step_end(t, wanted, next_break)
             h = end - t
 
             now = t + h * NODES
@@ -131,17 +121,9 @@ class AdaptiveSteps:
                 signals = self._couple(table, signals, h)
 
             series = TO_CHEBYSHEV @ signals
-            tail = np.abs(series[-2:])
-            error = (tail / self.allowed).max()
-            if not error < 0.05 and np.isfinite(error):
-                # Only values already accepted may loosen the tolerance.
-                self.scale = np.maximum(self.scale, np.abs(signals[0]))
-                self.allowed = self.problem.allowed(
-                    self.scale, np.abs(table[0]) @ np.abs(self.to_signals)
-                )
-                error = (tail / self.allowed).max()
-                if self.scale.max() > OVERFLOW:
-                    break
+            error = self._error(series, signals, table)
+            if self.overflowed:
+                break
             factor = 0.85 * (error + 1e-30) ** (-1 / DEGREE) if error < math.inf else 0.0
             if not error <= 1 and h > 16 * tiny:
                 wanted = h * max(0.1, min(0.6, factor))
@@ -159,6 +141,32 @@ class AdaptiveSteps:
             x, t, count = table[-1, :states].copy(), end, count + 1
 
         return Piecewise(knots[:count].copy(), history[1:count, :n].transpose(0, 2, 1).copy())
+
+    def _step_end(self, t: float, wanted: float, next_break: int) -> float:
+        """About `wanted` after `t`, but not across a breakpoint that needs a shorter step."""
+        times, longest, tiny = self.break_times, self.break_steps, self.resolution
+        end, k = min(t + self._rung(wanted), self.horizon), next_break
+        while times[k] < end + tiny:
+            if times[k] > end - tiny:
+                end = times[k]
+            elif longest[k] < end - t:
+                worth_stopping_at = times[k] - t > 0.5 * longest[k]
+                end = times[k] if worth_stopping_at else t + longest[k]
+            k += 1
+        return self._affordable(t, end) if len(self.delays) > 8 else end
+
+    def _error(self, series: Array, signals: Array, table: Array) -> float:
+        """The last terms of the step's series, as a share of what is allowed."""
+        tail = np.abs(series[-2:])
+        error: float = (tail / self.allowed).max()
+        if not error < 0.05 and np.isfinite(error):
+            # Only values already accepted may loosen the tolerance.
+            self.scale = np.maximum(self.scale, np.abs(signals[0]))
+            rounding = np.abs(table[0]) @ np.abs(self.to_signals)
+            self.allowed = self.problem.allowed(self.scale, rounding)
+            self.overflowed = bool(self.scale.max() > OVERFLOW)
+            error = (tail / self.allowed).max()
+        return error
 
     def _require_progress(self, knots: Array) -> None:
         """Give up at the limit, or early if the steps have stopped growing far short of it."""

@@ -13,12 +13,10 @@ import bdsim
 from bdsim.block import Block
 from bdsim.exceptions import BlockCreationError
 
-_PACKAGE = __name__.partition(".")[0]
-
-_TOOLBOXES = ("roboticstoolbox", "machinevisiontoolbox")
-
-
 __all__ = ["Block", "BlockDiagram", "LoadingSimulator"]
+
+_PACKAGE = __name__.partition(".")[0]
+_TOOLBOXES = ("roboticstoolbox", "machinevisiontoolbox")
 
 BlockDiagram: TypeAlias = bdsim.BlockDiagram
 

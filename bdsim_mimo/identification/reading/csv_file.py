@@ -12,7 +12,6 @@ from .cells import is_value
 from .rows import MOST_ROWS, Row, filled_rows
 
 _DATE_THEN_TIME = r"\d+[-/.]\d+[-/.]\d+ +\d+:[\d:.,]+(?: ?[AaPp][Mm]\b)?"
-
 _WORDS = re.compile(rf'"[^"]*"|{_DATE_THEN_TIME}|\S+')
 
 

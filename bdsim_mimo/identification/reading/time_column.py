@@ -20,7 +20,6 @@ _TIME_NAME = re.compile(
 )
 
 _UNIT_NAMES = {1e-6: "us", 1e-3: "ms", 1.0: "s", 60.0: "min", 3600.0: "h", 86400.0: "d"}
-
 _INDEX_NAME = re.compile(r"|index|unnamed.*|#|no\.?|nr\.?|row|sample|id|n|k")
 
 

@@ -11,9 +11,7 @@ from ...common.arrays import Array
 from .cells import CellError, Column, RawCell, is_moment
 
 _CLOCK = r"(\d+):(\d\d)(?::(\d\d))?([.,]\d+)? ?([AaPp]\.?[Mm]\.?)?"
-
 _NUMERIC_DATE = re.compile(rf"(\d{{1,4}})[-/.](\d{{1,2}})[-/.](\d{{1,4}})(?:[ T,]+{_CLOCK})?")
-
 _EPOCH = dt.datetime(2000, 1, 1)
 
 
