@@ -9,7 +9,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..common.checks import Limits
-from ..designers.design import Design, design_of
 from ..engine.bases.with_clock import Clock
 from ..engine.bases.with_law import ControllerBlock, SampledControllerBlock
 from ..engine.parameter import Parameter
@@ -218,7 +217,7 @@ class Controller_S(SampledControllerBlock):
 
     def build_law(self) -> Law:
         law = _law_of_design(self)
-        _warn_if_slow(law.K, design_of(self.design), self.period)
+        _warn_if_slow(law.K, self.design, self.tick_period)
         return law
 
 
@@ -272,13 +271,13 @@ class ProcessPID_S(SampledControllerBlock):
 
     def build_law(self) -> Law:
         law = _law_of_settings(self, self._origin)
-        _warn_if_slow(law.K, design_of(self._origin), self.period)
+        _warn_if_slow(law.K, self._origin, self.tick_period)
         return law
 
 
 def _law_of_design(block: Controller | Controller_S) -> Law:
-    K, design = as_pid(block.design), design_of(block.design)
-    gains = None if design is None else design.plant.dcgain()
+    K, plant = as_pid(block.design), getattr(_out_of_row(block.design), "plant", None)
+    gains = None if plant is None else plant.dcgain()
     return Law(K, block.limits, block.u0, block.y0, block.tt, block.manual, plant_gains=gains)
 
 
@@ -312,8 +311,9 @@ def _spelled_out(
     return StandardForm(kc, ti, td, tf, 1.0 if b is None else b, c)
 
 
-def _warn_if_slow(K: Gains, design: Design | None, period: float) -> None:
-    longest = longest_period(K, None if design is None else design.robustness.crossover)
+def _warn_if_slow(K: Gains, given: ArrayLike | PidLike, period: float) -> None:
+    robustness = getattr(_out_of_row(given), "robustness", None)
+    longest = longest_period(K, None if robustness is None else robustness.crossover)
     if period > longest:
         warnings.warn(
             f"the sample time {period:g} is too long for this controller, which may become "
@@ -321,3 +321,8 @@ def _warn_if_slow(K: Gains, design: Design | None, period: float) -> None:
             RuntimeWarning,
             stacklevel=2,
         )
+
+
+def _out_of_row(given: ArrayLike | PidLike) -> ArrayLike | PidLike:
+    """The design in a row of a comparison; anything else as it is."""
+    return getattr(given, "design", given)

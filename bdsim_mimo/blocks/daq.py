@@ -51,8 +51,6 @@ class DAQ(RigBlock):
     nin = 1
     nout = 1
     device = Parameter[Device]("never")
-    measurements = Parameter[int | None]("never")
-    outputs = Parameter[int | None]("never")
     safe = Parameter[ArrayLike | None]()
     limits = Parameter[Limits | None]()
     realtime = Parameter[bool]()
@@ -92,22 +90,22 @@ class DAQ(RigBlock):
         output_names: Sequence[str] | None = None,
         **blockargs: Any,
     ) -> None:
-        self.device, self.outputs = device, outputs
-        self.measurements = _stated_measurements(device, measurements, outputs)
+        stated = _stated_measurements(device, measurements, outputs)
+        self.device, self._stated_counts = device, (stated, outputs)
         self.safe, self.limits, self.rate_limits, self.trips = safe, limits, rate_limits, trips
         self.measurement_scale, self.output_scale = measurement_scale, output_scale
         self.realtime, self.speedup, self.on_overrun = realtime, speedup, on_overrun
         self.heartbeat, self.time_unit, self.log = heartbeat, time_unit, log
         self.measurement_names, self.output_names = measurement_names, output_names
-        ports = {"nin": int(outputs != 0), "nout": int(self.measurements != 0)}
+        ports = {"nin": int(outputs != 0), "nout": int(stated != 0)}
         super().__init__(clock, **blockargs | ports)
 
     @property
     def data(self) -> RigRecord:
         """What the last run read and wrote, and how punctual it was. It survives a fault."""
-        if self.session is None:
+        if self.rig_session is None:
             raise RuntimeError(f"{self.name} has not run yet")
-        return self.session.record()
+        return self.rig_session.record()
 
     def prepare(self) -> Layout:
         n, m = self._channel_counts()
@@ -131,7 +129,7 @@ class DAQ(RigBlock):
             measurement_names=self.measurement_names,
             output_names=self.output_names,
         )
-        return Layout((m,), [np.zeros(n)] if n else [], unit)
+        return Layout((m,), [np.zeros(n)] if n else [], direct=False, time_unit=unit)
 
     def adopt_width(self, inputs: Arrivals) -> bool:
         if not inputs or inputs[0] is None or np.size(inputs[0]) == self._wire_width:
@@ -142,7 +140,7 @@ class DAQ(RigBlock):
 
     def _channel_counts(self) -> tuple[int, int]:
         """As stated; failing that, as the settings show; failing that, as the wire does."""
-        n, m = self.measurements, self.outputs
+        n, m = self._stated_counts
         if m is None:
             sides = _sides(self.limits, self.output_scale)
             m = (

@@ -63,14 +63,14 @@ class Delay(DelayingBlock):
         self.record_delays(run, self._before[self._late])
 
     def respond(self, t: float, inputs: list[PortValue], x: Array) -> list[PortValue]:
-        values = flat(inputs[0]).copy() if self.layout.direct else self._before.copy()
-        values[self._late] = self.delayed(t)
+        values = flat(inputs[0]).copy() if self.block_layout.direct else self._before.copy()
+        values[self._late] = self.read_delays(t)
         return [self._shaped(values)]
 
     def deriv(self, t: float, u: list[PortValue], x: Array) -> Array:
         return np.zeros(1)
 
-    def sent(self, t: float, x: Array) -> Array:
+    def into_delays(self, t: float, x: Array) -> Array:
         return flat(self.inport_values[0])[self._late]
 
     def _shaped(self, values: Array) -> PortValue:

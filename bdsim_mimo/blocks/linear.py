@@ -15,7 +15,7 @@ from ..engine.bases.with_model import LinearBlock
 from ..engine.parameter import Parameter
 from ..models.arguments import PidLike, PlantLike, as_plant, held_controller
 from ..models.builders import fopdt, sopdt
-from ..models.system import System, SystemLike
+from ..models.system import System
 
 
 class Plant(LinearBlock):
@@ -30,12 +30,12 @@ class Plant(LinearBlock):
 
     nin = 1
     nout = 1
-    G = Parameter[SystemLike]()
+    G = Parameter[PlantLike]()
     u0 = Parameter[ArrayLike]()
     y0 = Parameter[ArrayLike]()
 
     def __init__(
-        self, G: SystemLike, u0: ArrayLike = 0.0, y0: ArrayLike = 0.0, **blockargs: Any
+        self, G: PlantLike, u0: ArrayLike = 0.0, y0: ArrayLike = 0.0, **blockargs: Any
     ) -> None:
         self.G, self.u0, self.y0 = G, u0, y0
         super().__init__(**blockargs)

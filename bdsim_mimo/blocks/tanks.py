@@ -54,7 +54,7 @@ class TwoTank(DelayingBlock):
             if self.u0 is not None or levels.min() < 0 or levels.max() > tanks.height:
                 raise ValueError(f"give u0, or y0 between 0 and {tanks.height:g} cm, but not both")
         self._model = tanks
-        return Layout((2,), [levels], time_unit="s", initial=levels.copy())
+        return Layout((2,), [levels], direct=False, time_unit="s", initial=levels.copy())
 
     def respond(self, t: float, inputs: list[PortValue], x: Array) -> list[PortValue]:
         return [np.clip(x, 0.0, self._model.height)]

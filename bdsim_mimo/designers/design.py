@@ -9,14 +9,12 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Literal, ParamSpec, TypeAlias, TypeVar, overload
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from ..analysis.pairing import describe
 from ..analysis.robustness import Robustness, robustness
 from ..common.arrays import Array
 from ..common.errors import Unsuitable
 from ..common.tabulation import cell_text, text_table
-from ..models.arguments import PidLike
 from ..models.controller import Controller
 from ..models.gain_matrices import Pairing
 from ..models.system import System
@@ -174,9 +172,3 @@ def designer(function: Callable[_P, _R]) -> Callable[_P, _R]:
             raise DesignError(str(error)) from None
 
     return refusing
-
-
-def design_of(value: PidLike | ArrayLike) -> Design | None:
-    """The design that `value` is, or that it holds as a row of a comparison does."""
-    design = getattr(value, "design", value)
-    return design if isinstance(design, Design) else None

@@ -73,10 +73,9 @@ def step_test(
         raise ValueError("the test needs a step that is not zero, held for five samples or more")
     if unknown := set(options) - RigOptions.__optional_keys__:
         raise TypeError(f"step_test has no option {min(unknown)!r}; it takes those of bd.DAQ")
-    offered: int = getattr(device, "n_measurements", len(rest))
-    settings = RigSettings(
-        device, measurements or offered, len(rest), safe=safe, log=log, **options
-    )
+    if not measurements:
+        measurements = int(getattr(device, "n_measurements", len(rest)))
+    settings = RigSettings(device, measurements, len(rest), safe=safe, log=log, **options)
     levels = np.array([rest, rest + moves])
     if (settings.limits.clip(levels) != levels).any():
         raise ValueError("u0 and u0 + step must lie within the limits of the outputs")

@@ -2,11 +2,18 @@
 
 from __future__ import annotations
 
-from typing import Generic, Literal, Protocol, Self, TypeAlias, TypeVar, overload
+from difflib import get_close_matches
+from typing import Any, Generic, Literal, Protocol, Self, TypeAlias, TypeVar, overload
 
 _Value = TypeVar("_Value")
 When: TypeAlias = Literal["anytime", "setup", "never"]
 """A parameter may change during a run; between runs; or not at all."""
+
+# The parameters of other blocks, and the words that people use for them.
+_USUAL_SETTINGS = (
+    *("k", "kc", "kp", "ki", "kd", "ti", "td", "gain", "design", "u0", "y0", "bias", "limits"),
+    *("tau", "lag", "theta", "delay", "setpoint", "measurements", "outputs"),
+)
 
 
 class Owner(Protocol):
@@ -28,16 +35,36 @@ class Parameter(property, Generic[_Value]):
     @overload
     def __get__(self, block: Owner, owner: type | None = None, /) -> _Value: ...
     def __get__(self, block: Owner | None, owner: type | None = None, /) -> Self | _Value:
-        if block is None:
-            return self
-        value: _Value = vars(block)[self._key]
+        # On the class this is the parameter itself, unless a subclass has given it a value.
+        value: Self | _Value = (
+            getattr(owner, self._key, self) if block is None else getattr(block, self._key)
+        )
         return value
 
     def __set__(self, block: Owner, value: _Value, /) -> None:
-        if self._key in vars(block):
-            block.change_parameter(self, value)
-        else:  # the constructor checks all the first values together
-            self.store(block, value)
+        block.change_parameter(self, value)
 
-    def store(self, block: Owner, value: _Value) -> None:
-        vars(block)[self._key] = value
+    def store(self, holder: Owner | type, value: _Value) -> None:
+        setattr(holder, self._key, value)
+
+
+def parameters_of(cls: type) -> dict[str, Parameter[Any]]:
+    declared = (value for base in cls.__mro__ for value in vars(base).values())
+    return {value.name: value for value in declared if isinstance(value, Parameter)}
+
+
+def keep_parameters(cls: type) -> None:
+    """A subclass's `K = 2.0` would hide the parameter K; make that K's first value instead."""
+    for name, parameter in parameters_of(cls).items():
+        if name in vars(cls) and not hasattr(value := vars(cls)[name], "__get__"):
+            parameter.store(cls, value)
+            setattr(cls, name, parameter)
+
+
+def stray_settings(block: Owner) -> list[str]:
+    """The attributes that were put on `block` and look meant as parameters, but are none."""
+    if not type(block).__module__.startswith("bdsim_mimo."):
+        return []  # a user's subclass may have a use for any name
+    likely = [*(name.lower() for name in parameters_of(type(block))), *_USUAL_SETTINGS]
+    added = (name for name in vars(block) if not name.startswith("_"))
+    return [name for name in added if get_close_matches(name.lower(), likely, cutoff=0.8)]

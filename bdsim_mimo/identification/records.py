@@ -28,7 +28,7 @@ class ReadingOptions(TypedDict, total=False):
     time_unit: str | None
     decimal: str | None
     day_first: bool | None
-    missing: Sequence[str]
+    missing: Sequence[str | float]
     encoding: str | None
     sheet: str | None
 
@@ -54,7 +54,7 @@ def read_record(
     time_unit: str | None = None,
     decimal: str | None = None,
     day_first: bool | None = None,
-    missing: Sequence[str] = (),
+    missing: Sequence[str | float] = (),
     encoding: str | None = None,
     sheet: str | None = None,
 ) -> Record:

@@ -200,7 +200,10 @@ def test_old_history_is_dropped():
     chain(
         late,
         bd.FUNCTION(
-            lambda x: lengths.append(late.run and len(late.run.recorder.history.pieces)) or x
+            lambda x: (
+                lengths.append(late.current_run and len(late.current_run.recorder.history.pieces))
+                or x
+            )
         ),
         bd.NULL(),
     )

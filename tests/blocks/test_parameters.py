@@ -1,6 +1,7 @@
 """Assigning to a block's parameter does what `set_param` does."""
 
 import inspect
+import warnings
 
 import numpy as np
 import pytest
@@ -8,6 +9,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from support import chain, close_loop, diagram, plant, run, simulator
 
 import bdsim_mimo as bm
+from bdsim_mimo.blocks.daq import DAQ
+from bdsim_mimo.blocks.linear import FOPDT
 
 WB = plant("wood_berry")
 PID = {"kc": 2, "ti": 5, "td": 1, "limits": (0, 3), "b": 0.5, "c": 1}
@@ -89,7 +92,11 @@ def test_an_assignment_gives_the_block_that_the_constructor_would(name):
 @pytest.mark.parametrize("name", BLOCKS)
 def test_every_argument_is_a_property(name):
     cls = type(driven(name))
-    for argument in set(inspect.signature(cls).parameters) - {"blockargs"}:
+    for argument in set(inspect.signature(cls).parameters) - {
+        "blockargs",
+        "measurements",
+        "outputs",
+    }:
         assert isinstance(getattr(cls, argument), property), argument
 
 
@@ -146,6 +153,90 @@ def test_an_assignment_during_a_run_is_bumpless_or_refused(sampled):
     assert_array_equal(assigned, response(lambda pid, _: pid.set_param("kc", 4)))
     assert_allclose(assigned[:8], untouched[:8], atol=1e-6)
     assert not np.allclose(assigned[-1], untouched[-1], atol=0.05)
+
+
+def test_setting_a_gain_to_itself_in_the_middle_of_an_evaluation_changes_nothing():
+    def response(touch):
+        def passing(t, y):
+            if touch and t >= 2:
+                pid.kc = 2
+            return y
+
+        bd = diagram()
+        pid, process, meddler = (
+            bd.PROCESSPID(2, 10),
+            bd.FOPDT(0.8, 10, 0),
+            bd.FUNCTION(passing, nin=2),
+        )
+        bd.connect(bd.TIME(), meddler[0])
+        bd.connect(chain(pid, process), meddler[1])
+        bd.connect(meddler, pid.pv)
+        bd.connect(bd.CONSTANT(5.0), pid.sp)
+        return run(bd, [pid], T=3, dt=0.5, rtol=1e-5, max_step=0.5)[1]
+
+    assert_allclose(response(True), response(False))
+
+
+@pytest.mark.parametrize(
+    ("name", "slip"),
+    [
+        ("PROCESSPID", "Kc"),
+        ("PROCESSPID", "u0"),
+        ("FOPDT", "delay"),
+        ("DAQ", "trip"),
+        ("DAQ", "outputs"),
+    ],
+)
+def test_a_misspelt_parameter_draws_a_warning(name, slip):
+    block = driven(name)
+    setattr(block, slip, 1)
+    with pytest.warns(RuntimeWarning, match=f"no parameter '{slip}'.*its parameters are"):
+        outputs(block)
+
+
+@pytest.mark.parametrize("name", BLOCKS)
+def test_a_users_own_attribute_draws_none(name):
+    block = driven(name)
+    block.tag, block.note = "TIC-101", "spare"
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        for _ in range(2):  # the first run adds attributes of the block's own
+            run(block.bd, [block], T=0.25, max_step=1)
+
+
+def test_a_subclass_may_hold_or_store_values_under_the_parameters_names():
+    class Oven(FOPDT):
+        K, theta = 2.0, 1.0
+
+        def __init__(self, tau, **blockargs):
+            self.tau = tau
+            super().__init__(self.K, tau, Oven.theta, **blockargs)
+
+    class Rig(DAQ):
+        trips = None
+
+        def __init__(self, clock, device, **blockargs):
+            super().__init__(clock, device, safe=0, realtime=False, **blockargs)
+            self.device = device
+
+    bd = diagram()
+    oven = chain(bd.CONSTANT(1.0), Oven(5, bd=bd))
+    rig = chain(oven, Rig(bd.clock(1), bm.devices.SimulatedRig(bm.fopdt(1, 1, 0)), bd=bd))
+    oven.K = 5
+    assert run(bd, [oven, rig], T=6)[1][-1, 0] == pytest.approx(5 * (1 - np.exp(-1)))
+    rig.set_param("trips", (None, 1))
+    with pytest.raises(bm.devices.TripError):
+        run(bd, [oven], T=6)
+
+
+@pytest.mark.parametrize(
+    "port", ["measurements", "outputs", "delayed", "sent", "held", "period", "run", "layout"]
+)
+def test_everyday_words_stay_free_as_port_names(port):
+    bd = diagram()
+    rig = bd.DAQ(bd.clock(1), bm.devices.SimulatedRig(WB), safe=0, onames=[port])
+    for block in (rig, bd.DELAY(1, onames=[port])):
+        assert getattr(block, port).block is block
 
 
 def test_a_port_may_be_named_like_a_parameter():

@@ -49,7 +49,7 @@ def drive(device, value, safe, midway=None, T=5, **options):
     """Write `value` at each tick; call `midway` between the read and the write of tick 2."""
 
     def source(t):
-        if t == 2 and daq.run and daq.run.exchanging and midway:
+        if t == 2 and daq.current_run and daq.current_run.exchanging and midway:
             midway()
         return np.array(value, dtype=float)
 

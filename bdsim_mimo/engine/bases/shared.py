@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+import warnings
+from dataclasses import KW_ONLY, dataclass, field
 from typing import TypeVar
 
 import bdsim
@@ -13,7 +14,7 @@ from ...common.arrays import Array
 from ...common.time_units import common_time_unit
 from ..bdsim_internals.attached import Arrivals, Attached, PortValue, probe
 from ..ode_wrapper import shared_run
-from ..parameter import Parameter
+from ..parameter import Parameter, keep_parameters, parameters_of, stray_settings
 from ..run import Run
 
 _Value = TypeVar("_Value")
@@ -27,21 +28,26 @@ class Layout:
     """How many signals each input port takes."""
     blank: list[PortValue]
     """The output while the diagram's widths are being worked out."""
+    _: KW_ONLY
+    direct: bool
+    """Whether the output depends on the input at the same instant. If not, inputs may be stale."""
     time_unit: str | None = None
-    direct: bool = False
-    """Whether the output depends on the input at the same instant."""
     initial: Array = field(default_factory=lambda: np.zeros(1))
     """The continuous states. There is always one, so that the solver runs."""
     delays: Array = field(default_factory=lambda: np.zeros(0))
 
 
 class BaseBlock(Attached):
-    """A subclass declares its `Parameter`s, and defines `prepare` and `respond`."""
+    """Blocks build on the bases beside this one. `docs/architecture.md` has an example."""
 
-    layout: Layout
-    run: Run | None = None
-    """The run in progress, if there is one."""
+    block_layout: Layout
+    current_run: Run | None = None
     widths_settled = False
+    _constructed = False
+
+    def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
+        keep_parameters(cls)
 
     def prepare(self) -> Layout:
         """Check the parameters, then keep what follows from them. A refusal must change nothing."""
@@ -65,35 +71,40 @@ class BaseBlock(Attached):
         return old.widths == new.widths
 
     def refresh(self) -> None:
-        self.layout = self.prepare()
+        self.block_layout = self.prepare()
 
     def register_parameters(self) -> None:
-        for cls in type(self).__mro__:
-            for declared in vars(cls).values():
-                if isinstance(declared, Parameter):
-                    self.add_param(declared.name, when=declared.when, coerce=False)
+        """The constructor's last act. From here on, each new value is checked as it comes."""
+        for name, parameter in parameters_of(type(self)).items():
+            self.add_param(name, when=parameter.when, coerce=False)
+        self._constructed = True
 
     def change_parameter(self, parameter: Parameter[_Value], value: _Value) -> None:
-        self.require_settable(parameter.name)
+        if not self._constructed:  # the constructor checks all the first values together
+            parameter.store(self, value)
+            return
         old_value = getattr(self, parameter.name)
+        if parameter.when == "never" and value is old_value:
+            return
+        self.require_settable(parameter.name)
         parameter.store(self, value)
         try:
             layout = self.prepare()
         except BaseException:
             parameter.store(self, old_value)
             raise
-        if self.in_compiled_diagram and not self.fits_compiled(self.layout, layout):
+        if self.in_compiled_diagram and not self.fits_compiled(self.block_layout, layout):
             parameter.store(self, old_value)
             self.refresh()
             raise ValueError(
                 f"this {parameter.name} changes the number of states, the widths or the direct "
                 f"feedthrough of {self.name}, which are fixed once compiled: build a new diagram"
             )
-        self.layout = layout
+        self.block_layout = layout
         self.changed(parameter.name)
 
     def check_widths(self, inputs: Arrivals) -> None:
-        for port, (value, width) in enumerate(zip(inputs, self.layout.widths)):
+        for port, (value, width) in enumerate(zip(inputs, self.block_layout.widths)):
             if value is None:
                 continue
             if np.asarray(value).dtype.kind not in "biuf" or np.size(value) != width:
@@ -110,29 +121,36 @@ class BaseBlock(Attached):
         self.widths_settled = False
 
     def output(self, t: float, u: list[PortValue], x: Array) -> list[PortValue]:
-        if self.run is None and self.being_compiled:
+        if self.current_run is None and self.being_compiled:
             if not self.widths_settled:
-                _settle_widths(self.diagram)
-            return self.layout.blank
+                _settle_widths(self.whole_diagram)
+            return self.block_layout.blank
         return self.respond(t, u, x)
 
     def start(self, simstate: bdsim.SimulationState) -> None:
-        self.run = run = shared_run(self.diagram, simstate)
+        for name in stray_settings(self):
+            warnings.warn(
+                f"{self.name} has no parameter {name!r}, so assigning to it did nothing; its "
+                f"parameters are {', '.join(self.parameters())}",
+                RuntimeWarning,
+                stacklevel=2,
+            )
+        self.current_run = run = shared_run(self.whole_diagram, simstate)
         run.host.cleanup.callback(self._leave)
         self.begin(run)
 
     def validate_start(self) -> None:
-        assert self.run is not None
-        self.run.finish_starting()
+        assert self.current_run is not None
+        self.current_run.finish_starting()
 
     def _leave(self) -> None:
-        self.run = None
+        self.current_run = None
         self.mark_finished()
 
 
 def diagram_time_unit(diagram: bdsim.BlockDiagram) -> str | None:
     """The one time unit that the diagram's models state. Two different ones are refused."""
-    return common_time_unit(*(block.layout.time_unit for block in _ours(diagram)))
+    return common_time_unit(*(block.block_layout.time_unit for block in _ours(diagram)))
 
 
 def _ours(diagram: bdsim.BlockDiagram) -> list[BaseBlock]:

@@ -18,14 +18,14 @@ Clock: TypeAlias = bdsim.Clock
 
 
 class TickingBlock(BaseBlock, SampledBlock):
-    """A subclass acts when `is_due`, and then counts the tick in `ticks`.
+    """A subclass acts when `is_due`, and then counts the tick in `tick_count`.
 
     bdsim changes a sampled state after the tick has been evaluated. These blocks keep their own
     state instead, and advance it in the first real evaluation of the tick.
     """
 
     clock = Parameter[Clock]("never")
-    ticks = 0
+    tick_count = 0
 
     def __init__(self, clock: Clock, **blockargs: Any) -> None:
         if not hasattr(clock, "add_block"):
@@ -36,30 +36,32 @@ class TickingBlock(BaseBlock, SampledBlock):
             raise ValueError(
                 "the clock needs a period of at least 1e-5 and an offset of at least 0"
             )
-        self.clock, self.period = clock, float(clock.T)
+        self.clock, self.tick_period = clock, float(clock.T)
         self.refresh()
-        super().__init__(clock, ndstates=1, feedthrough=self.layout.direct, **blockargs)
+        super().__init__(clock, ndstates=1, feedthrough=self.block_layout.direct, **blockargs)
         self.register_parameters()
 
     def is_due(self, t: float) -> bool:
-        run = self.run
+        run = self.current_run
         if run is None or run.trial:
             return False
         # bdsim merges events that lie within 1e-6 of each other.
-        if self.ticks and t < self.clock.time(self.ticks) - min(1e-6, self.period / 4):
+        if self.tick_count and t < self.clock.time(self.tick_count) - min(
+            1e-6, self.tick_period / 4
+        ):
             return False
-        if self.ticks and self.diagram.nstates and not run.solver_ran:
+        if self.tick_count and self.whole_diagram.nstates and not run.solver_ran:
             raise RuntimeError(unsupported("did not run the solver that guards the ticks"))
         return True
 
     def start(self, simstate: bdsim.SimulationState) -> None:
-        if self.clock not in self.diagram.clocklist:
+        if self.clock not in self.whole_diagram.clocklist:
             raise ValueError(
                 f"the clock of {self.name} does not belong to the diagram being run; bdsim does "
                 "not tick the clocks of a SUBSYSTEM"
             )
-        self.ticks = 0
+        self.tick_count = 0
         super().start(simstate)
 
     def next(self, t: float, u: list[PortValue], x: Array) -> Array:
-        return np.array([float(self.ticks)])
+        return np.array([float(self.tick_count)])

@@ -14,7 +14,7 @@ from .shared import BaseBlock, Layout
 
 
 class DelayingBlock(BaseBlock, ContinuousBlock):
-    """A subclass with delays calls `record_delays` in `begin`, and reads them with `delayed`."""
+    """A subclass defines `deriv`. With delays, it calls `record_delays` in `begin`."""
 
     _lines: list[tuple[int, float]]
 
@@ -24,7 +24,9 @@ class DelayingBlock(BaseBlock, ContinuousBlock):
                 f"{min(unknown)} cannot be set: the block starts at its operating point"
             )
         self.refresh()
-        super().__init__(x0=self.layout.initial, feedthrough=self.layout.direct, **blockargs)
+        super().__init__(
+            x0=self.block_layout.initial, feedthrough=self.block_layout.direct, **blockargs
+        )
         self.register_parameters()
 
     def fits_compiled(self, old: Layout, new: Layout) -> bool:
@@ -35,27 +37,27 @@ class DelayingBlock(BaseBlock, ContinuousBlock):
         )
 
     def changed(self, name: str) -> None:
-        self.reshape_state(self.layout.initial, self.layout.direct)
+        self.reshape_state(self.block_layout.initial, self.block_layout.direct)
 
     def record_delays(self, run: Run, initial: Array, from_state: Array | None = None) -> None:
-        """What enters the delays is `from_state` times the block's state, or else `sent`."""
-        if len(delays := self.layout.delays):
-            states = self.diagram.xindex[self]
-            lines = Lines(str(self.name), delays, initial, states, from_state, self.sent)
+        """What enters the delays is `from_state` times the block's state, or else `into_delays`."""
+        if len(delays := self.block_layout.delays):
+            states = self.whole_diagram.xindex[self]
+            lines = Lines(str(self.name), delays, initial, states, from_state, self.into_delays)
             self._lines = run.add_lines(lines)
 
-    def sent(self, t: float, x: Array) -> Array:
+    def into_delays(self, t: float, x: Array) -> Array:
         """What enters the delays, given that the diagram has just been evaluated."""
         raise NotImplementedError
 
-    def delayed(self, t: float) -> list[float]:
+    def read_delays(self, t: float) -> list[float]:
         """What comes out of the delays."""
-        if not len(self.layout.delays):
+        if not len(self.block_layout.delays):
             return []
-        if self.run is None or self.run.recorder is None:
+        if self.current_run is None or self.current_run.recorder is None:
             raise RuntimeError(
                 f"{self.name} holds a delay, whose history exists only during sim.run, so "
                 "linearize() and functions() cannot describe it. Use the exact frequency "
                 "response G(s), or G.to_control(pade=n)"
             )
-        return self.run.recorder.history.read(self._lines, t)
+        return self.current_run.recorder.history.read(self._lines, t)

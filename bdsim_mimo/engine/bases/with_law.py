@@ -45,34 +45,37 @@ class ControllerBlock(DelayingBlock):
         self.refresh()  # a list or a schedule may have been edited in place since the last run
         self._running_law = None
         self._schedule_modes(run, after=0.0)
-        self.record_delays(run, np.zeros(len(self.layout.delays)))
+        self.record_delays(run, np.zeros(len(self.block_layout.delays)))
 
     def respond(self, t: float, inputs: list[PortValue], x: Array) -> list[PortValue]:
         pv, sp = inputs
-        if self.run is None:  # bdsim's linearize() and functions()
+        if self.current_run is None:  # bdsim's linearize() and functions()
             self._running_law = ContinuousLaw(self._law, np.zeros(self._law.K.shape[1]))
         elif self._running_law is None:
             rig = rig_driven_by(self)
-            actuators, fastest = rig.actuators() if rig else None, 1e-3 * self.run.host.horizon
+            actuators, fastest = (
+                rig.actuators() if rig else None,
+                1e-3 * self.current_run.host.horizon,
+            )
             self._running_law = ContinuousLaw(self._law, flat(pv), actuators, fastest)
         self._t = t
-        return [self._running_law.output(pv, sp, x, self.delayed(t))]
+        return [self._running_law.output(pv, sp, x, self.read_delays(t))]
 
     def deriv(self, t: float, u: list[PortValue], x: Array) -> Array:
-        if self.run is None:  # in a run, bdsim has just asked for the output at this point
+        if self.current_run is None:  # in a run, bdsim has just asked for the output at this point
             self.respond(t, u, x)
         return self._started().rates()
 
-    def sent(self, t: float, x: Array) -> Array:
+    def into_delays(self, t: float, x: Array) -> Array:
         return self._started().sent()
 
     def changed(self, name: str) -> None:
         super().changed(name)
-        if self.run is not None and self._running_law is not None:
+        if self.current_run is not None and self._running_law is not None:
             now = self._t + _JUST_AFTER
             self._running_law.change(self._law, now, bumpless=name not in _SHOW_AT_ONCE)
             if name == "manual":
-                self._schedule_modes(self.run, after=now)
+                self._schedule_modes(self.current_run, after=now)
 
     def _schedule_modes(self, run: Run, after: float) -> None:
         for t in self._law.schedule.times:
@@ -107,10 +110,10 @@ class SampledControllerBlock(TickingBlock):
     def respond(self, t: float, inputs: list[PortValue], x: Array) -> list[PortValue]:
         if self.is_due(t):
             self._tick(t, flat(inputs[0]), flat(inputs[1]))
-        return self.layout.blank if self._running_law is None else [self._running_law.held]
+        return self.block_layout.blank if self._running_law is None else [self._running_law.held]
 
     def changed(self, name: str) -> None:
-        if self.run is not None and self._running_law is not None:
+        if self.current_run is not None and self._running_law is not None:
             self._running_law.change(self._law)
 
     def _tick(self, t: float, y: Array, r: Array) -> None:
@@ -118,14 +121,14 @@ class SampledControllerBlock(TickingBlock):
         if self._running_law is None:
             actuators = rig.actuators() if rig else None
             self._running_law = SampledLaw(
-                self._law, self.period, y, actuators, bool(self.bumpless)
+                self._law, self.tick_period, y, actuators, bool(self.bumpless)
             )
         # Only on the rig's own clock is its next write the one that this tick decides.
         reachable = rig.reachable() if rig and rig.block.clock is self.clock else None
         self._running_law.step(t, y, r, reachable)
-        self.ticks += 1
+        self.tick_count += 1
 
 
 def _ports(law: Law) -> Layout:
     m, n = law.K.shape
-    return Layout((n, n), [np.zeros(m)], law.K.time_unit, direct=True)
+    return Layout((n, n), [np.zeros(m)], direct=True, time_unit=law.K.time_unit)

@@ -25,7 +25,14 @@ class LinearBlock(DelayingBlock):
         self._equations = equations = Equations(system)
         self._no_input, self._no_past = np.zeros(m), np.zeros(len(system.delays))
         initial = np.zeros(equations.states or 1)
-        return Layout((m,), [self._y0], G.time_unit, equations.direct, initial, system.delays)
+        return Layout(
+            (m,),
+            [self._y0],
+            direct=equations.direct,
+            time_unit=G.time_unit,
+            initial=initial,
+            delays=system.delays,
+        )
 
     def begin(self, run: Run) -> None:
         from_state = self._equations.from_state if self._equations.states else None
@@ -34,21 +41,21 @@ class LinearBlock(DelayingBlock):
     def respond(self, t: float, inputs: list[PortValue], x: Array) -> list[PortValue]:
         equations = self._equations
         if equations.from_past is not None:
-            return [self._y0 + equations.from_past.dot(self.delayed(t))]
+            return [self._y0 + equations.from_past.dot(self.read_delays(t))]
         u = flat(inputs[0]) - self._u0 if equations.direct else self._no_input
-        known = np.concatenate((x[: equations.states], u, self.delayed(t)))
+        known = np.concatenate((x[: equations.states], u, self.read_delays(t)))
         return [self._y0 + equations.outputs.dot(known)]
 
     def deriv(self, t: float, u: list[PortValue], x: Array) -> Array:
         equations = self._equations
         if not equations.states:
             return np.zeros(1)
-        past = self.delayed(t) if equations.rates_need_past else self._no_past
+        past = self.read_delays(t) if equations.rates_need_past else self._no_past
         rates: Array = equations.rates.dot(np.concatenate((x, flat(u[0]) - self._u0, past)))
         return rates
 
-    def sent(self, t: float, x: Array) -> Array:
+    def into_delays(self, t: float, x: Array) -> Array:
         u = flat(self.inport_values[0]) - self._u0
-        known = np.concatenate([x[: self._equations.states], u, self.delayed(t)])
+        known = np.concatenate([x[: self._equations.states], u, self.read_delays(t)])
         entering: Array = self._equations.sent @ known
         return entering

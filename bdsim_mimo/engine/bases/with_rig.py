@@ -21,28 +21,32 @@ class RigBlock(TickingBlock):
     """A subclass keeps its `rig_settings` in `prepare`."""
 
     rig_settings: RigSettings
-    session: Session | None = None
+    rig_session: Session | None = None
     """That of the latest run."""
 
     def begin(self, run: Run) -> None:
-        self._rigs = [block for block in self.diagram.blocklist if isinstance(block, RigBlock)]
+        self._rigs = [
+            block for block in self.whole_diagram.blocklist if isinstance(block, RigBlock)
+        ]
         earlier = self._rigs[: self._rigs.index(self)]
         if any(rig.rig_settings.device is self.rig_settings.device for rig in earlier):
             raise ValueError(f"{self.name} shares its device with another DAQ; use one for both")
-        self.session = Session(self.rig_settings, self.period, diagram_time_unit(self.diagram))
-        self.held = self.layout.blank
+        self.rig_session = Session(
+            self.rig_settings, self.tick_period, diagram_time_unit(self.whole_diagram)
+        )
+        self.held_reading = self.block_layout.blank
 
     def respond(self, t: float, inputs: list[PortValue], x: Array) -> list[PortValue]:
-        if self.run is None:
-            return self.layout.blank
-        if not self.run.exchanging and self.is_due(t):
-            _exchange(self.run, [rig for rig in self._rigs if rig.is_due(t)], t)
-        return self.held
+        if self.current_run is None:
+            return self.block_layout.blank
+        if not self.current_run.exchanging and self.is_due(t):
+            _exchange(self.current_run, [rig for rig in self._rigs if rig.is_due(t)], t)
+        return self.held_reading
 
     @property
     def live_session(self) -> Session:
-        assert self.session is not None
-        return self.session
+        assert self.rig_session is not None
+        return self.rig_session
 
 
 class DrivenRig(NamedTuple):
@@ -74,12 +78,12 @@ def rig_driven_by(controller: BaseBlock) -> DrivenRig | None:
 def _exchange(run: Run, due: list[RigBlock], t: float) -> None:
     """All reads, one evaluation, then all writes: so no rig sees another's values a tick late."""
     for rig in due:
-        if not rig.ticks:
+        if not rig.tick_count:
             run.host.cleanup.callback(rig.live_session.close)
             rig.live_session.open()
     for rig in due:
         values = rig.live_session.read(t, lambda: run.host.redraw(t))
-        rig.held = [values] if rig.nout else []
+        rig.held_reading = [values] if rig.nout else []
     run.exchanging = True
     try:
         run.host.evaluate(t)
@@ -87,4 +91,4 @@ def _exchange(run: Run, due: list[RigBlock], t: float) -> None:
         run.exchanging = False
     for rig in due:
         rig.live_session.write(flat(rig.inport_values[0]) if rig.nin else np.zeros(0))
-        rig.ticks += 1
+        rig.tick_count += 1

@@ -40,7 +40,7 @@ class Attached(Block):
         raise err
 
     @property
-    def diagram(self) -> bdsim.BlockDiagram:
+    def whole_diagram(self) -> bdsim.BlockDiagram:
         """The diagram that compiled this block. In a SUBSYSTEM, `bd` is only the inner one."""
         assert self._compiled_by is not None
         return self._compiled_by

@@ -71,7 +71,7 @@ def decimal_marks(cells: Column) -> set[str]:
 
 
 def to_numbers(
-    cells: Column, decimal: str | None, elsewhere: set[str], missing: Collection[str]
+    cells: Column, decimal: str | None, elsewhere: set[str], missing: Collection[str | float]
 ) -> Array:
     """NaN for a missing value. `elsewhere` holds the decimal marks seen in other columns."""
     mark = decimal or _decimal_mark(cells, elsewhere)

@@ -12,7 +12,7 @@ from .table import Table
 
 
 class SignalReader:
-    def __init__(self, table: Table, decimal: str | None, missing: Sequence[str]) -> None:
+    def __init__(self, table: Table, decimal: str | None, missing: Sequence[str | float]) -> None:
         self.table, self.decimal, self.missing = table, decimal, missing
         columns = range(min(len(table.headers), 50))
         self.marks = {m for k in columns for m in decimal_marks(table.column(k)[:2000])}
