@@ -9,8 +9,8 @@ from typing import TypeAlias
 import numpy as np
 
 from ..common.arrays import Array, ComplexArray, Positions
-from ..common.batches import matrix_product, spectral_radius
 from ..common.errors import Undecidable
+from ..common.matrix_stacks import matrix_product, spectral_radius
 from ..common.scaling import rank
 from ..common.time_units import common_time_unit
 from ..models.algebra import feedback

@@ -10,13 +10,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..common.arrays import Array, ComplexArray
-from ..common.batches import matrix_product
+from ..common.matrix_stacks import matrix_product
 from ..common.tabulation import Rows, text_table
 from ..models.arguments import ControllerLike, PlantLike, as_system
 from ..models.controller import Controller
 from ..models.system import System
 from .loop import Loop, as_loop
-from .sensitivity import sensitivity
+from .loop_measures import sensitivity
 
 _MOST_LOOPS = 12
 

@@ -17,8 +17,8 @@ from ..models.controller import Controller
 from ..models.system import System
 from ..models.transfer import TransferMatrix
 from .loop import Loop
+from .random_plants import UncertainPlant, variations
 from .scenario import standard_horizon, unit_steps
-from .variations import UncertainPlant, variations
 
 _BATCH = 20
 _MOST_CASES = 100_000

@@ -7,8 +7,8 @@ from itertools import combinations
 import numpy as np
 
 from ..common.arrays import ComplexArray
-from ..common.batches import spectral_radius
 from ..common.errors import Undecidable
+from ..common.matrix_stacks import spectral_radius
 from ..common.scaling import rank
 from ..models import maclaurin
 from ..models.cores.realization import Realization, above_rounding

@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..common.arrays import Array
-from ..common.batches import matrix_product, singular_values, spectral_radius
+from ..common.matrix_stacks import matrix_product, singular_values, spectral_radius
 from ..drawing.against_frequency import LoopCurves, draw_singular_values
 from ..models.arguments import ControllerLike, PlantLike
 from .loop import as_loop
-from .sensitivity import closed_modulus, decibels, peak_s, peak_t, sensitivity
+from .loop_measures import closed_modulus, decibels, peak_s, peak_t, sensitivity
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

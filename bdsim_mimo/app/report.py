@@ -21,8 +21,8 @@ from ..identification.result import Identification, fit_rows
 from ..models.system import System
 from ..models.transfer import TransferMatrix
 from .console import say
-from .pages import picture, render
 from .script import script
+from .templating import picture, render
 
 _MOST_INPUTS_FOR_INTEGRITY = 6
 _MOST_OUTPUTS_FOR_MISMATCH = 4

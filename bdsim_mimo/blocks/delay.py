@@ -9,9 +9,9 @@ from numpy.typing import ArrayLike
 
 from ..common.arrays import Array, flat
 from ..common.checks import delay_array, real_array
-from ..engine.bases.shared import Layout
+from ..engine.bases.every_block import Layout
 from ..engine.bases.with_delays import DelayingBlock
-from ..engine.bdsim_internals.attached import Arrivals, PortValue
+from ..engine.bdsim_internals.block_hooks import Arrivals, PortValue
 from ..engine.parameter import Parameter
 from ..engine.run import Run
 

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.optimize import brentq
 
 from ..analysis.loop import Loop
-from ..analysis.sensitivity import closed_modulus, decibels
+from ..analysis.loop_measures import closed_modulus, decibels
 from ..common.checks import one_of, positive_number
 from ..models.arguments import PlantLike
 from ..models.controller import Controller

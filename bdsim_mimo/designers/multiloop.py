@@ -11,12 +11,12 @@ from scipy.optimize import brentq
 
 from ..analysis.interaction import steady_rga
 from ..analysis.loop import Loop
+from ..analysis.loop_measures import peak_t, sensitivity
 from ..analysis.pairing import NO_PAIRING, workable
 from ..analysis.requirements import checked_pairing, require_stable, square
-from ..analysis.sensitivity import peak_t, sensitivity
 from ..common.arrays import Array, ComplexArray
-from ..common.batches import spectral_radius
 from ..common.checks import positive_number, real_vector
+from ..common.matrix_stacks import spectral_radius
 from ..models.arguments import PlantLike, as_matrix, as_plant
 from ..models.controller import FILTER_RATIO, Controller
 from ..models.gain_matrices import ZERO_RELATIVE_GAIN, Pairing

@@ -1,1 +1,1 @@
-"""All that knows matplotlib. It draws plain data, for the results' `.plot()` and for `bm.plots`."""
+"""The curves and labels of every plot, from plain data: for results' `.plot()` and `bm.plots`."""

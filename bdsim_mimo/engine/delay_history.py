@@ -10,7 +10,7 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from ..common.arrays import Array
-from .bdsim_internals.host import unsupported
+from .bdsim_internals.run_hooks import unsupported
 
 DEGREE = 7  # that of the richest dense output, DOP853's
 NODES = -np.cos(np.pi * np.arange(DEGREE + 1) / DEGREE)

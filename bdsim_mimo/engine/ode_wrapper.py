@@ -11,7 +11,7 @@ import numpy as np
 from scipy import integrate
 
 from ..common.arrays import Array
-from .bdsim_internals.host import Host
+from .bdsim_internals.run_hooks import Host
 from .run import Run
 
 _RUN = "bdsim_mimo_run"
@@ -42,7 +42,7 @@ class RecordingSolver(integrate.OdeSolver):
     method: Any
     t: float
     y: Array
-    _inner_limit: float
+    _inner_max_step: float
     _dense: integrate.DenseOutput | None
 
     def __init__(
@@ -56,14 +56,15 @@ class RecordingSolver(integrate.OdeSolver):
     ) -> None:
         super().__init__(fun, t0, y0, t_bound, vectorized)
         self.run.solver_ran = True
-        self._rates, self._start = fun, t0
-        self._limit = options.pop("max_step", np.inf)
+        self._rates, self._interval_start = fun, t0
+        self._max_step = options.pop("max_step", np.inf)
         if (first := options.pop("first_step", None)) and not self.run.step_hint:
             self.run.step_hint = first
         multistep = not issubclass(self.method, _ONE_STEP)
         self._options = {"rtol": DEFAULT_RTOL / 10 if multistep else DEFAULT_RTOL} | options
         self._inner: Any = None
-        self._fresh = True
+        self._restarting = True
+        """Whether the next step begins at a possible jump, so that no past step may be reused."""
         self._after_jump: float | None = None
         if self.run.recorder is not None:
             self.run.recorder.restart(t0, self.run.host.logged_until)
@@ -78,13 +79,15 @@ class RecordingSolver(integrate.OdeSolver):
     def _advance(self) -> tuple[bool, str | None]:
         recorder, slack, t = self.run.recorder, self.run.slack, self.t
         while True:
-            bound, limit = self.t_bound, self._limit
+            bound, limit = self.t_bound, self._max_step
             if recorder is not None:
                 stop = recorder.next_breakpoint(t)
                 if stop is not None and stop.time < bound - 4 * slack:
                     bound = stop.time
-                self._fresh = self._fresh or (self._inner is not None and bool(recorder.at(t)))
-                limit = recorder.longest_step(t, limit, self._fresh)
+                self._restarting = self._restarting or (
+                    self._inner is not None and bool(recorder.at(t))
+                )
+                limit = recorder.prepare_step(t, limit, self._restarting)
             self._prepare(bound, limit)
             message = self._inner.step()
             if self._inner.status == "failed":
@@ -94,11 +97,13 @@ class RecordingSolver(integrate.OdeSolver):
             if recorder is None or recorder.record(t, end, self._dense_output_impl(), self._rates):
                 break
             self._inner = None
-        if recorder is not None and self._fresh:
-            span = min(self._limit, self.t_bound - self._start, max(recorder.shortest, end - t))
+        if recorder is not None and self._restarting:
+            span = min(
+                self._max_step, self.t_bound - self._interval_start, max(recorder.shortest, end - t)
+            )
             recorder.inspect_start(t, span)
         self.run.step_hint = getattr(self._inner, "h_abs", None)
-        self.t, self.y, self._fresh = end, self._inner.y, False
+        self.t, self.y, self._restarting = end, self._inner.y, False
         shown = self.run.host.logs_every_step and end - t > 32 * slack
         if shown and recorder is not None and any(b.passes == 0 for b in recorder.at(end)):
             # Log both sides, so that a plot shows a jump and not a ramp.
@@ -109,19 +114,19 @@ class RecordingSolver(integrate.OdeSolver):
         """Make the inner solver end at `bound` in steps within `limit`."""
         inner, margin = self._inner, 8 * self.run.slack
         # The choice of a first step probes beyond the limit, where there is no history yet.
-        self._last = min(bound - margin, self.t + limit)
-        if inner is not None and not self._fresh and inner.status == "running":
+        self._latest = min(bound - margin, self.t + limit)
+        if inner is not None and not self._restarting and inner.status == "running":
             if hasattr(inner, "max_step"):
                 inner.t_bound, inner.max_step = bound, limit
                 return
             # LSODA cannot be adjusted, and a restart costs it its order.
-            if inner.t_bound == bound and self._inner_limit <= limit < 6 * self._inner_limit:
+            if inner.t_bound == bound and self._inner_max_step <= limit < 6 * self._inner_max_step:
                 return
         if issubclass(self.method, integrate.LSODA):  # leave room for the limit to move
             shortest = self.run.recorder.shortest if self.run.recorder else np.inf
             limit = min(limit, max(limit / 2, shortest))
-        self._inner_limit = limit
-        self._first = self.t + margin
+        self._inner_max_step = limit
+        self._earliest = self.t + margin
         options = self._options | {"max_step": limit}
         if "atol" not in options:
             options["atol"] = 0.01 * np.min(options["rtol"]) * self._signal_size(bound)
@@ -134,13 +139,15 @@ class RecordingSolver(integrate.OdeSolver):
     def _signal_size(self, bound: float) -> float:
         """At most 1, and less if every state is tiny, so that small signals keep their accuracy."""
         if self.run.signal_size < 0.1:
-            growth = np.abs(self._inside(self.t, self.y)).max() * min(self._limit, bound - self.t)
+            growth = np.abs(self._inside(self.t, self.y)).max() * min(
+                self._max_step, bound - self.t
+            )
             self.run.signal_size = max(self.run.signal_size, np.abs(self.y).max(), growth)
         return float(np.clip(10 * self.run.signal_size, 1e-6, 1.0)) if self.run.signal_size else 1.0
 
     def _inside(self, t: float, y: Array) -> Array:
         # At the ends of its span the solver must see the limits from within, not the jumps.
-        return self._rates(min(max(t, self._first), max(self._last, self._first)), y)
+        return self._rates(min(max(t, self._earliest), max(self._latest, self._earliest)), y)
 
     def _dense_output_impl(self) -> integrate.DenseOutput:
         if self._dense is None:

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from ..common.arrays import Array
-from .bdsim_internals.host import Detector, Host
+from .bdsim_internals.run_hooks import Detector, Host
 from .step_recorder import Lines, Recorder
 
 
@@ -14,6 +14,7 @@ class Run:
     def __init__(self, host: Host) -> None:
         self.host = host
         self.slack = 1e-13 * self.host.horizon
+        """The rounding error of a time. Every margin around a jump is a multiple of it."""
         self.sources: list[Lines] = []
         self.recorder: Recorder | None = None
         self.trial = False

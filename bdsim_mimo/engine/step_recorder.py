@@ -77,7 +77,7 @@ class Recorder:
         low, high = (bisect_left(self.breakpoints, (t + d * self.slack,)) for d in (-4, 4))
         return self.breakpoints[low:high]
 
-    def longest_step(self, t: float, limit: float, fresh: bool) -> float:
+    def prepare_step(self, t: float, limit: float, fresh: bool) -> float:
         """The limit for the next step, with a forecast prepared if that exceeds a delay."""
         self.history.forecast = None
         calm = 0.0  # how long the signals have been smooth

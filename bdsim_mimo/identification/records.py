@@ -13,7 +13,7 @@ from ..common.arrays import Array
 from ..common.checks import one_of, positive_number
 from ..common.labels import Labels
 from ..common.time_units import seconds_per
-from .reading.loading import TableSource, table_of_file, table_of_object
+from .reading.any_table import TableSource, table_of_file, table_of_object
 from .reading.signal_columns import SignalReader
 from .reading.table import ColumnKey
 from .reading.time_column import read_times, sample_numbers

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from ..common.time_units import seconds_per
 from ..models.rig_record import RigRecord
-from .reading.loading import TableSource
+from .reading.any_table import TableSource
 from .reading.table import simplified
 from .records import Columns, ReadingOptions, Record, read_record
 

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..common.labels import Labels, checked_labels
-from .cores.formulas import number
+from .cores.formatting import number
 from .cores.operators import Operand
 from .cores.realization import Realization
 from .cores.wiring import connect

@@ -27,6 +27,7 @@ def tracking_matrix(law: Law, fastest: float, sample_time: float = 0.0) -> Array
     times = law.tt
     if times is None:
         coupled = np.count_nonzero(shape) > np.count_nonzero(np.diag(shape))
+        # The default is the integral time; for a full matrix, a fifth of it.
         strength = np.linalg.norm(ki, axis=1) * (5 if coupled else 1)
         integral_times = np.linalg.norm(kp, axis=1) / np.where(strength, strength, 1.0)
         times = np.where(integral_times > 0, integral_times, fastest)
@@ -53,6 +54,7 @@ def _unwinding(ki: Array, loops: Array, gains: Array | None) -> Array:
 
 
 def _pairings(ki: Array, loops: Array) -> Iterator[Pairing]:
+    """The controller's own pairing if it has one, then the best that its integral gains allow."""
     if len(ki) == ki.shape[1] <= _MOST_CHECKED:
         if (np.count_nonzero(loops, axis=0) == 1).all() and loops.any(axis=1).all():
             yield tuple(np.abs(loops).argmax(axis=0).tolist())

@@ -65,8 +65,7 @@ class ContinuousLaw:
     def change(self, law: Law, t: float, *, bumpless: bool) -> None:
         """Go on under `law`. New gains should be `bumpless`; a new u0 or limit should show."""
         old, new = self._law.K, law.K
-        m, n = new.shape
-        y, r, _, filters = np.split(self._signals[: 3 * n + m], [n, 2 * n, 2 * n + m])
+        y, r, _, filters, _ = np.split(self._signals, self._cuts)
         starts_afresh = (new.kd.any(axis=0) & ~old.kd.any(axis=0)) | (new.c != old.c)
         self._rest = np.where(starts_afresh, new.c * r - y - filters, self._rest)
         self._adopt(law)
@@ -75,17 +74,22 @@ class ContinuousLaw:
     def _adopt(self, law: Law) -> None:
         law.K.core.require_filter()
         self._law, (self._outputs, self._errors) = law, law.K.shape
+        m, n = law.K.shape
+        self._cuts = np.cumsum([n, n, m, n]).tolist()
+        """Where y, r, the integrals and the filters end in a point; a decoupler's states follow."""
         self._point = OperatingPoint(law, self._first_y, self._actuators)
         self._decoupler = None if law.decoupler is None else Equations(law.decoupler)
         self._tracking = tracking_matrix(law, self._fastest)
 
     def _fold(self) -> None:
-        """Fold the terms into one affine map from [y, r, states] to [v, Ki e, filter rates]."""
+        """Fold the terms into one affine map from [y, r, states] to [v, Ki e, filter rates].
+
+        v is the sum of the three terms, before any decoupler and any limit.
+        """
         K, m, n = self._law.K, self._outputs, self._errors
         has_derivative = K.kd.any(axis=0)
         speeds = np.where(has_derivative, 1 / np.where(has_derivative, K.tf, 1), 0.0)
-        picks = np.eye(3 * n + m, 2 * n + state_count(self._law))
-        y, r, integrals, filters = np.split(picks, [n, 2 * n, 2 * n + m])
+        y, r, integrals, filters, _ = np.split(np.eye(2 * n + state_count(self._law)), self._cuts)
         filter_rates = speeds[:, None] * (K.c[:, None] * r - y - filters)
         v = K.kp @ (K.b[:, None] * r - y) + integrals + K.kd @ filter_rates
         self._matrix = np.vstack([v, K.ki @ (r - y), filter_rates])
@@ -99,11 +103,11 @@ class ContinuousLaw:
         self._unlimited = not self._mode.any_manual and not np.isfinite(self._point.limits).any()
 
     def _evaluate(self) -> Array:
-        m, n = self._outputs, self._errors
+        m = self._outputs
         terms: Array = self._matrix.dot(self._signals) + self._constant
         wanted, self._term_rates = terms[:m], terms[m:]
         if self._decoupler is not None:
-            own_states = self._signals[3 * n + m :]
+            own_states = self._signals[self._cuts[-1] :]
             correction, inner = own_states[:m], own_states[m:]
             self._into_decoupler = np.concatenate((inner, wanted, self._delayed))
             wanted = self._decoupler.outputs.dot(self._into_decoupler) + correction + self._bias
@@ -114,6 +118,7 @@ class ContinuousLaw:
         return self._u
 
     def _transfer(self, t: float, hold_output: bool) -> None:
+        """See where the new mode and gains would put the output, then offset it back."""
         u_before, wanted_before = self._u, self._wanted
         released = self._mode.switch(self._law.schedule.at(t), u_before)
         self._fold()

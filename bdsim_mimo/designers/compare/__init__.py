@@ -10,8 +10,8 @@ from typing import TypeAlias
 import numpy as np
 
 from ...analysis.loop import Loop
+from ...analysis.random_plants import UncertainPlant, variations
 from ...analysis.scenario import standard_horizon
-from ...analysis.variations import UncertainPlant, variations
 from ...models.arguments import PidLike, PlantLike, as_pid, as_plant
 from ...models.controller import Controller
 from ...models.system import Holds, System

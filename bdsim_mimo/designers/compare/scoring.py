@@ -7,10 +7,10 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ...analysis.loop import Loop
+from ...analysis.loop_measures import peak_s
 from ...analysis.scenario import unit_steps
-from ...analysis.sensitivity import peak_s
 from ...common.arrays import Array
-from ...common.batches import matrix_product
+from ...common.matrix_stacks import matrix_product
 from ...models.controller import Controller
 from ...models.transfer import TransferMatrix
 from ..design import Design

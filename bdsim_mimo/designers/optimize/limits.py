@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...analysis.loop import Loop
-from ...analysis.sensitivity import peak_s, peak_t, sensitivity
+from ...analysis.loop_measures import peak_s, peak_t, sensitivity
 from ...common.arrays import Array, ComplexArray
-from ...common.batches import largest_singular_value, matrix_product
+from ...common.matrix_stacks import largest_singular_value, matrix_product
 from ...models.controller import Controller
 from ...models.system import System
 from .objective import term_responses

@@ -9,9 +9,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...analysis.sensitivity import sensitivity
+from ...analysis.loop_measures import sensitivity
 from ...common.arrays import Array, ComplexArray
-from ...common.batches import matrix_product
+from ...common.matrix_stacks import matrix_product
 from ...models.system import System
 
 _CELLS = 256  # per window; the FFT's period is two windows

@@ -9,10 +9,10 @@ import numpy as np
 from bdsim.block import SampledBlock
 
 from ...common.arrays import Array
-from ..bdsim_internals.attached import PortValue
-from ..bdsim_internals.host import unsupported
+from ..bdsim_internals.block_hooks import PortValue
+from ..bdsim_internals.run_hooks import unsupported
 from ..parameter import Parameter
-from .shared import BaseBlock
+from .every_block import BaseBlock
 
 Clock: TypeAlias = bdsim.Clock
 
@@ -45,7 +45,6 @@ class TickingBlock(BaseBlock, SampledBlock):
         run = self.current_run
         if run is None or run.trial:
             return False
-        # bdsim merges events that lie within 1e-6 of each other.
         if self.tick_count and t < self.clock.time(self.tick_count) - min(
             1e-6, self.tick_period / 4
         ):

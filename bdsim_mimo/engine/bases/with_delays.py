@@ -10,7 +10,7 @@ from bdsim.block import ContinuousBlock
 from ...common.arrays import Array
 from ..run import Run
 from ..step_recorder import Lines
-from .shared import BaseBlock, Layout
+from .every_block import BaseBlock, Layout
 
 
 class DelayingBlock(BaseBlock, ContinuousBlock):

@@ -11,16 +11,16 @@ from ...common.arrays import Array, flat
 from ...runtime.continuous import ContinuousLaw, state_count
 from ...runtime.law import Law
 from ...runtime.sampled import SampledLaw
-from ..bdsim_internals.attached import PortValue
+from ..bdsim_internals.block_hooks import PortValue
+from ..bdsim_internals.run_hooks import SAME_EVENT
 from ..parameter import Parameter
 from ..run import Run
-from .shared import Layout
+from .every_block import Layout
 from .with_clock import TickingBlock
 from .with_delays import DelayingBlock
 from .with_rig import rig_driven_by
 
 _SHOW_AT_ONCE = ("limits", "u0", "bias", "manual", "tt")  # a change of any other is bumpless
-_JUST_AFTER = 1e-6  # bdsim merges events that lie this close
 
 
 class ControllerBlock(DelayingBlock):
@@ -42,7 +42,7 @@ class ControllerBlock(DelayingBlock):
         return replace(_ports(law), initial=np.zeros(state_count(law)), delays=delays)
 
     def begin(self, run: Run) -> None:
-        self.refresh()  # a list or a schedule may have been edited in place since the last run
+        self.refresh()  # scripts have relied on a list that they edit in place being read again
         self._running_law = None
         self._schedule_modes(run, after=0.0)
         self.record_delays(run, np.zeros(len(self.block_layout.delays)))
@@ -72,7 +72,7 @@ class ControllerBlock(DelayingBlock):
     def changed(self, name: str) -> None:
         super().changed(name)
         if self.current_run is not None and self._running_law is not None:
-            now = self._t + _JUST_AFTER
+            now = self._t + SAME_EVENT
             self._running_law.change(self._law, now, bumpless=name not in _SHOW_AT_ONCE)
             if name == "manual":
                 self._schedule_modes(self.current_run, after=now)

@@ -9,9 +9,9 @@ from ...common.arrays import Array, flat
 from ...common.checks import real_vector
 from ...models.system import System
 from ...solver.state_equations import Equations
-from ..bdsim_internals.attached import PortValue
+from ..bdsim_internals.block_hooks import PortValue
 from ..run import Run
-from .shared import Layout
+from .every_block import Layout
 from .with_delays import DelayingBlock
 
 

@@ -11,9 +11,9 @@ from ...common.checks import Bounds
 from ...devices.rig_settings import RigSettings
 from ...devices.session import Session
 from ...runtime.operating_point import Actuators
-from ..bdsim_internals.attached import PortValue
+from ..bdsim_internals.block_hooks import PortValue
 from ..run import Run
-from .shared import BaseBlock, diagram_time_unit
+from .every_block import BaseBlock, diagram_time_unit
 from .with_clock import TickingBlock
 
 

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from ...common.arrays import Array, ComplexArray
 from ...common.checks import delay_array, real_array, real_number
-from .formulas import formula
+from .formatting import formula
 from .interface import Core
 from .realization import Realization
 

@@ -12,7 +12,7 @@ from bdsim.block import Block
 
 from ...common.arrays import Array
 from ...common.time_units import common_time_unit
-from ..bdsim_internals.attached import Arrivals, Attached, PortValue, probe
+from ..bdsim_internals.block_hooks import Arrivals, Attached, PortValue, probe
 from ..ode_wrapper import shared_run
 from ..parameter import Parameter, keep_parameters, parameters_of, stray_settings
 from ..run import Run

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..common.arrays import Array, ComplexArray
-from ..common.batches import largest_singular_value, matrix_product
+from ..common.matrix_stacks import largest_singular_value, matrix_product
 
 
 def sensitivity(L: ComplexArray) -> ComplexArray:

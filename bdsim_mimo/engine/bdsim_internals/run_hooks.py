@@ -11,6 +11,9 @@ import bdsim
 
 from ...common.arrays import Array
 
+SAME_EVENT = 1e-6
+"""bdsim merges events that lie this close in time."""
+
 Detector: TypeAlias = Callable[[float, Array], float]
 """A function of the time and the state, whose zeros are events."""
 
@@ -90,6 +93,7 @@ def _clean_up(runtime: bdsim.BDSim) -> None:
 def _leaving(runtime: bdsim.BDSim, context: Any) -> None:
     """`run` restores the previous context in its `finally`: the only call that every exit makes."""
     try:
+        # `run` also calls this on its way in, with a context whose time is not yet set.
         if context is None or context.simstate.t is not None:
             _clean_up(runtime)
     finally:
