@@ -10,7 +10,7 @@ from bdsim.block import SampledBlock
 
 from ...common.arrays import Array
 from ..bdsim_internals.block_hooks import PortValue
-from ..bdsim_internals.run_hooks import unsupported
+from ..bdsim_internals.run_hooks import SAME_EVENT, unsupported
 from ..parameter import Parameter
 from .every_block import BaseBlock
 
@@ -45,9 +45,8 @@ class TickingBlock(BaseBlock, SampledBlock):
         run = self.current_run
         if run is None or run.trial:
             return False
-        if self.tick_count and t < self.clock.time(self.tick_count) - min(
-            1e-6, self.tick_period / 4
-        ):
+        early_by = min(SAME_EVENT, self.tick_period / 4)
+        if self.tick_count and t < self.clock.time(self.tick_count) - early_by:
             return False
         if self.tick_count and self.whole_diagram.nstates and not run.solver_ran:
             raise RuntimeError(unsupported("did not run the solver that guards the ticks"))
