@@ -58,8 +58,9 @@ class ControllerBlock(DelayingBlock):
                 1e-3 * self.current_run.host.horizon,
             )
             self._running_law = ContinuousLaw(self._law, flat(pv), actuators, fastest)
-        self._t = t
-        return [self._running_law.output(pv, sp, x, self.read_delays(t))]
+        vars(self)["_t"] = t  # past bdsim's __setattr__, which is slow for this inner loop
+        delayed = () if self._law.decoupler is None else self.read_delays(t)
+        return [self._running_law.output(pv, sp, x, delayed)]
 
     def deriv(self, t: float, u: list[PortValue], x: Array) -> Array:
         if self.current_run is None:  # in a run, bdsim has just asked for the output at this point
