@@ -66,5 +66,7 @@ def stray_settings(block: Owner) -> list[str]:
     if not type(block).__module__.startswith("bdsim_mimo."):
         return []  # a user's subclass may have a use for any name
     likely = [*(name.lower() for name in parameters_of(type(block))), *_USUAL_SETTINGS]
-    added = (name for name in vars(block) if not name.startswith("_"))
+    added = (
+        name for name in vars(block) if not name.startswith("_") and not hasattr(type(block), name)
+    )
     return [name for name in added if get_close_matches(name.lower(), likely, cutoff=0.8)]
