@@ -21,7 +21,33 @@ from ..runtime.manual import Manual
 from ..runtime.sampled import longest_period
 
 
-class Controller(ControllerBlock):
+class _LawParameters:
+    """What CONTROLLER, CONTROLLER_S and CENTRALIZED take beside their gains."""
+
+    limits = Parameter[Limits | None]("anytime")
+    u0 = Parameter[ArrayLike | None]("anytime")
+    y0 = Parameter[ArrayLike | None]()
+    tt = Parameter[ArrayLike | None]("anytime")
+    manual = Parameter[Manual]("anytime")
+
+
+class _PidParameters:
+    """What PROCESSPID and PROCESSPID_S take."""
+
+    kc = Parameter[ArrayLike]("anytime")
+    ti = Parameter[ArrayLike | None]("anytime")
+    td = Parameter[ArrayLike | None]("anytime")
+    tf = Parameter[ArrayLike | None]("anytime")
+    b = Parameter[ArrayLike]("anytime")
+    c = Parameter[ArrayLike]("anytime")
+    limits = Parameter[Limits | None]("anytime")
+    bias = Parameter[ArrayLike | None]("anytime")
+    y0 = Parameter[ArrayLike | None]()
+    tt = Parameter[ArrayLike | None]("anytime")
+    manual = Parameter[Manual]("anytime")
+
+
+class Controller(_LawParameters, ControllerBlock):
     """Any design: multiloop, centralized or decoupled. `u = u0 + K (sp - pv)`, within limits.
 
     Vector ports. Example: `bd.CONTROLLER(bm.blt(G), limits=(0, 100), u0=[40, 55])`. The limits and
@@ -39,11 +65,6 @@ class Controller(ControllerBlock):
     nin = 2
     nout = 1
     design = Parameter[PidLike]()
-    limits = Parameter[Limits | None]("anytime")
-    u0 = Parameter[ArrayLike | None]("anytime")
-    y0 = Parameter[ArrayLike | None]()
-    tt = Parameter[ArrayLike | None]("anytime")
-    manual = Parameter[Manual]("anytime")
 
     def __init__(
         self,
@@ -64,7 +85,7 @@ class Controller(ControllerBlock):
         return _law_of_design(self)
 
 
-class Centralized(ControllerBlock):
+class Centralized(_LawParameters, ControllerBlock):
     """CONTROLLER from gain matrices: `u = u0 + (kp + ki/s + kd s/(tf s + 1)) (sp - pv)`.
 
     Row = plant input, column = error. Example: `bd.CENTRALIZED([[1, 2], [0, 1]], [0.1, 0.1])`.
@@ -87,11 +108,6 @@ class Centralized(ControllerBlock):
     tf = Parameter[ArrayLike | None]("anytime")
     b = Parameter[ArrayLike]("anytime")
     c = Parameter[ArrayLike]("anytime")
-    limits = Parameter[Limits | None]("anytime")
-    u0 = Parameter[ArrayLike | None]("anytime")
-    y0 = Parameter[ArrayLike | None]()
-    tt = Parameter[ArrayLike | None]("anytime")
-    manual = Parameter[Manual]("anytime")
 
     def __init__(
         self,
@@ -118,7 +134,7 @@ class Centralized(ControllerBlock):
         return Law(K, self.limits, self.u0, self.y0, self.tt, self.manual)
 
 
-class ProcessPID(ControllerBlock):
+class ProcessPID(_PidParameters, ControllerBlock):
     """`u = bias + kc (b sp - pv + (sp - pv)/(ti s) + td s/(tf s + 1) (c sp - pv))`, within limits.
 
     One loop; lists of settings make independent loops on vector wires. Example:
@@ -140,17 +156,6 @@ class ProcessPID(ControllerBlock):
 
     nin = 2
     nout = 1
-    kc = Parameter[ArrayLike]("anytime")
-    ti = Parameter[ArrayLike | None]("anytime")
-    td = Parameter[ArrayLike | None]("anytime")
-    tf = Parameter[ArrayLike | None]("anytime")
-    b = Parameter[ArrayLike]("anytime")
-    c = Parameter[ArrayLike]("anytime")
-    limits = Parameter[Limits | None]("anytime")
-    bias = Parameter[ArrayLike | None]("anytime")
-    y0 = Parameter[ArrayLike | None]()
-    tt = Parameter[ArrayLike | None]("anytime")
-    manual = Parameter[Manual]("anytime")
 
     def __init__(
         self,
@@ -177,7 +182,7 @@ class ProcessPID(ControllerBlock):
         return _law_of_settings(self, self._origin)
 
 
-class Controller_S(SampledControllerBlock):
+class Controller_S(_LawParameters, SampledControllerBlock):
     """CONTROLLER on a clock. The output at a tick comes from the inputs at that tick, and is held.
 
     Example: `bd.CONTROLLER_S(bd.clock(0.1), design, limits=(0, 100))`. The integral is that of the
@@ -192,11 +197,6 @@ class Controller_S(SampledControllerBlock):
     nin = 2
     nout = 1
     design = Parameter[PidLike]()
-    limits = Parameter[Limits | None]("anytime")
-    u0 = Parameter[ArrayLike | None]("anytime")
-    y0 = Parameter[ArrayLike | None]()
-    tt = Parameter[ArrayLike | None]("anytime")
-    manual = Parameter[Manual]("anytime")
 
     def __init__(
         self,
@@ -221,7 +221,7 @@ class Controller_S(SampledControllerBlock):
         return law
 
 
-class ProcessPID_S(SampledControllerBlock):
+class ProcessPID_S(_PidParameters, SampledControllerBlock):
     """PROCESSPID on a clock. The output at a tick comes from the inputs at that tick, and is held.
 
     Example: `bd.PROCESSPID_S(bd.clock(1), 2, ti=30)`. It warns if the period is over a quarter of
@@ -234,17 +234,6 @@ class ProcessPID_S(SampledControllerBlock):
 
     nin = 2
     nout = 1
-    kc = Parameter[ArrayLike]("anytime")
-    ti = Parameter[ArrayLike | None]("anytime")
-    td = Parameter[ArrayLike | None]("anytime")
-    tf = Parameter[ArrayLike | None]("anytime")
-    b = Parameter[ArrayLike]("anytime")
-    c = Parameter[ArrayLike]("anytime")
-    limits = Parameter[Limits | None]("anytime")
-    bias = Parameter[ArrayLike | None]("anytime")
-    y0 = Parameter[ArrayLike | None]()
-    tt = Parameter[ArrayLike | None]("anytime")
-    manual = Parameter[Manual]("anytime")
 
     def __init__(
         self,

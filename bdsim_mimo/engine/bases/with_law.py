@@ -53,10 +53,8 @@ class ControllerBlock(DelayingBlock):
             self._running_law = ContinuousLaw(self._law, np.zeros(self._law.K.shape[1]))
         elif self._running_law is None:
             rig = rig_driven_by(self)
-            actuators, fastest = (
-                rig.actuators() if rig else None,
-                1e-3 * self.current_run.host.horizon,
-            )
+            actuators = rig.actuators() if rig else None
+            fastest = 1e-3 * self.current_run.host.horizon
             self._running_law = ContinuousLaw(self._law, flat(pv), actuators, fastest)
         vars(self)["_t"] = t  # past bdsim's __setattr__, which is slow for this inner loop
         delayed = () if self._law.decoupler is None else self.read_delays(t)
