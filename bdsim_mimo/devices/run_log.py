@@ -6,9 +6,8 @@ import csv
 import math
 import os
 from array import array
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
-from typing import TextIO
 
 import numpy as np
 
@@ -29,7 +28,7 @@ class RunLog:
         self._values = array("d")
         self._reading: list[float] = []
         """The start of a row whose outputs are yet to be written."""
-        self._file: TextIO | None = None
+        self._write_row: Callable[[Iterable[float | str]], None] | None = None
 
     @contextmanager
     def opened(self) -> Iterator[None]:
@@ -37,12 +36,11 @@ class RunLog:
         with ExitStack() as ending:
             if settings.log is not None:
                 by_line = 1  # so that even a killed process loses no row
-                self._file = ending.enter_context(
-                    open(settings.log, "w", by_line, "utf-8", newline="")
-                )
+                file = ending.enter_context(open(settings.log, "w", by_line, "utf-8", newline=""))
+                self._write_row = csv.writer(file).writerow
                 names = [*settings.measurement_names, *settings.output_names]
                 header = map(spreadsheet_text, [f"time ({self._time_unit})", *names])
-                csv.writer(self._file).writerow(header)
+                self._write_row(header)
             ending.callback(self._keep_last_reading)
             yield
 
@@ -52,8 +50,8 @@ class RunLog:
     def add_outputs(self, outputs: Array) -> None:
         row, self._reading = self._reading + outputs.tolist(), []
         self._values.extend(row)
-        if self._file is not None:
-            csv.writer(self._file).writerow(["" if math.isnan(value) else value for value in row])
+        if self._write_row is not None:
+            self._write_row(["" if math.isnan(value) else value for value in row])
 
     def record(self, lateness: Array, overruns: int) -> RigRecord:
         settings = self._settings
