@@ -9,7 +9,6 @@ from ..analysis.interaction import condition_number, rga
 from ..analysis.margins import integrity, margin_rows, margins
 from ..analysis.mismatch import mismatch
 from ..analysis.pairing import pairings
-from ..common.labels import with_unit
 from ..common.tabulation import Rows
 from ..common.text_files import write_atomically
 from ..designers.compare import Comparison
@@ -19,7 +18,7 @@ from ..designers.compare.scoring import ComparisonRow
 from ..designers.design import summary
 from ..identification.result import Identification, fit_rows
 from ..models.system import System
-from ..models.transfer import TransferMatrix
+from ..models.transfer import TransferMatrix, element_rows
 from .console import say
 from .script import script
 from .templating import picture, render
@@ -71,11 +70,7 @@ class _Model:
     def __init__(self, plant: System) -> None:
         self.plant = plant
         self.steps = picture(partial(plots.step_grid, plant), *plant.shape)
-        self.elements: Rows = []
-        if isinstance(plant, TransferMatrix):
-            outputs = map(with_unit, plant.outputs, plant.output_units)
-            rows = [[name, *map(repr, row)] for name, row in zip(outputs, plant.core.rows)]
-            self.elements = [["", *map(with_unit, plant.inputs, plant.input_units)], *rows]
+        self.elements = element_rows(plant) if isinstance(plant, TransferMatrix) else []
 
 
 class _Fit:

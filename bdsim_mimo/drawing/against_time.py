@@ -9,7 +9,7 @@ import numpy as np
 
 from ..common.arrays import Array
 from ..common.labels import with_unit
-from ..models.system import System
+from ..models.system import System, inputs_with_units, outputs_with_units
 from .style import GUIDE, AxesGrid, AxesLike, grid, label, legend, marked, pen
 
 
@@ -50,8 +50,8 @@ def draw_responses(runs: Mapping[str, Trace], given: AxesLike | None) -> AxesGri
         lines.append(corner.lines[-1])
     for i in range(n):
         axes[i, 0].plot(first.t, first.setpoint[:, i], drawstyle="steps-post", **GUIDE)
-    _label_column(axes[:, 0], "outputs", _outputs(plant), plant.time_unit)
-    _label_column(axes[:, 1], "control moves", _inputs(plant), plant.time_unit)
+    _label_column(axes[:, 0], "outputs", outputs_with_units(plant), plant.time_unit)
+    _label_column(axes[:, 1], "control moves", inputs_with_units(plant), plant.time_unit)
     names = [marked(name or "output", run.unstable) for name, run in runs.items()]
     fills_the_figure = len(corner.figure.axes) == axes.size
     below = len(runs) > 1 and fills_the_figure
@@ -63,7 +63,7 @@ def draw_step_grid(plant: System, t: Array, y: Array, given: AxesLike | None) ->
     axes = grid(given, *plant.shape)
     for (i, j), ax in np.ndenumerate(axes):
         ax.plot(t, y[:, i, j], **pen(0))
-    _label_grid(axes, plant, [f"step in {name}" for name in _inputs(plant)])
+    _label_grid(axes, plant, [f"step in {name}" for name in inputs_with_units(plant)])
     return axes
 
 
@@ -98,7 +98,7 @@ def draw_fit(
 ) -> AxesGrid:
     axes = grid(given, model.shape[0] + 1, len(records))
     for (*above, bottom), record in zip(axes.T, records):
-        for i, (ax, name) in enumerate(zip(above, _outputs(model))):
+        for i, (ax, name) in enumerate(zip(above, outputs_with_units(model))):
             (dots,) = ax.plot(
                 record.t, record.measured[:, i], ".", color="0.55", markersize=3, rasterized=True
             )
@@ -109,17 +109,9 @@ def draw_fit(
             bottom.step(record.t, u, where="post", **pen(j + 1))[0]
             for j, u in enumerate(record.u.T)
         ]
-        legend(bottom, steps, _inputs(model))
+        legend(bottom, steps, inputs_with_units(model))
         label(bottom, with_unit("time", model.time_unit), "inputs")
     return axes
-
-
-def _outputs(plant: System) -> list[str]:
-    return list(map(with_unit, plant.outputs, plant.output_units))
-
-
-def _inputs(plant: System) -> list[str]:
-    return list(map(with_unit, plant.inputs, plant.input_units))
 
 
 def _label_column(column: AxesGrid, title: str, names: list[str], time_unit: str | None) -> None:
@@ -134,7 +126,7 @@ def _label_column(column: AxesGrid, title: str, names: list[str], time_unit: str
 
 
 def _label_grid(axes: AxesGrid, plant: System, titles: list[str]) -> None:
-    for ax, name in zip(axes[:, 0], _outputs(plant)):
+    for ax, name in zip(axes[:, 0], outputs_with_units(plant)):
         label(ax, y=name)
     for column, title in zip(axes.T, titles):
         label(column[0], title=title)

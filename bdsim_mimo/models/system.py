@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from ..common.arrays import Array, ComplexArray, Mask, Matrix, Number, Positions
 from ..common.checks import not_negative, real_array
-from ..common.labels import Labels
+from ..common.labels import Labels, with_unit
 from .cores import export, operators
 from .cores.elements import ElementMatrix
 from .cores.operators import Operand
@@ -187,6 +187,14 @@ def labels_of(
         "output_units": pick(system.output_units, rows),
         "time_unit": system.time_unit,
     }
+
+
+def outputs_with_units(system: System) -> list[str]:
+    return list(map(with_unit, system.outputs, system.output_units))
+
+
+def inputs_with_units(system: System) -> list[str]:
+    return list(map(with_unit, system.inputs, system.input_units))
 
 
 def element_name(system: System, i: int, j: int) -> str:

@@ -11,15 +11,15 @@ from numpy.typing import ArrayLike
 
 from ..common.arrays import Array, ComplexArray, Number, NumberArray
 from ..common.checks import real_number
-from ..common.labels import Labels, checked_labels, with_unit
-from ..common.tabulation import text_table
+from ..common.labels import Labels, checked_labels
+from ..common.tabulation import Rows, text_table
 from ..common.time_units import common_time_unit
 from .cores.elements import Element, ElementMatrix
 from .cores.operators import Operand
 from .cores.realization import Realization
 from .delay_system import DelaySystem, labelled
 from .immutable import Arguments
-from .system import Selection, System, SystemLike, labels_of
+from .system import Selection, System, SystemLike, inputs_with_units, labels_of, outputs_with_units
 
 
 class TransferMatrix(System):
@@ -92,10 +92,8 @@ class TransferMatrix(System):
         return labelled(self.core.realization, labels_of(self))
 
     def __repr__(self) -> str:
-        rows = [["", *map(with_unit, self.inputs, self.input_units)]]
-        for name, row in zip(map(with_unit, self.outputs, self.output_units), self.core.rows):
-            rows.append([name, *map(repr, row)])
-        return text_table(rows) + (f"\ntime in {self.time_unit}" if self.time_unit else "")
+        footer = f"\ntime in {self.time_unit}" if self.time_unit else ""
+        return text_table(element_rows(self)) + footer
 
     def _repr_latex_(self) -> str:
         return f"$${self.core.latex()}$$"
@@ -166,6 +164,12 @@ class TransferFunction(TransferMatrix):
 
 def transfer_function(g: Element, **labels: Unpack[Labels]) -> TransferFunction:
     return TransferFunction(g.num, g.den, g.delay, **labels)
+
+
+def element_rows(G: TransferMatrix) -> Rows:
+    """The header, then each output's name and its elements as text."""
+    rows = [[name, *map(repr, row)] for name, row in zip(outputs_with_units(G), G.core.rows)]
+    return [["", *inputs_with_units(G)], *rows]
 
 
 def system_of(operand: Operand) -> System:
