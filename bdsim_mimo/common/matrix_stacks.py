@@ -77,3 +77,13 @@ def perron_bound(matrices: Array) -> Array:
         vector = np.sqrt(vector * (matrices @ vector)) + 1e-100
     bound: Array = (matrices @ vector / vector).max(axis=(-2, -1))
     return bound
+
+
+def inverses(matrices: ComplexArray) -> tuple[ComplexArray, ComplexArray]:
+    """The inverses, with NaN for a singular matrix, and the logarithms of the determinants."""
+    with np.errstate(all="ignore"):
+        sign, size = np.linalg.slogdet(matrices)
+        regular = np.isfinite(size)
+        found = np.full_like(matrices, np.nan)
+        found[regular] = np.linalg.inv(matrices[regular])
+        return found, size + 1j * np.angle(sign)
