@@ -1,0 +1,1 @@
+"""Where a system's modes, poles and zeros lie, with the exact delays."""

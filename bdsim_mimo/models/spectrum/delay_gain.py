@@ -1,0 +1,66 @@
+"""How strongly signals return through a loop's delays. Below one, they cannot add a mode."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ...common.arrays import Array, ComplexArray, logspace
+from ...common.matrix_stacks import spectral_radius
+from ..cores.pencil import Pencil
+
+_STARTS = 8
+_ROUNDS = 25
+
+
+def between_delays(loop: Pencil, s: ComplexArray) -> ComplexArray:
+    """From w to z, for a network without inputs and outputs; huge at a mode of its states."""
+    return np.nan_to_num(loop.with_delays_cut(s), nan=1e100)
+
+
+def instant_links(loop: Pencil) -> ComplexArray:
+    """The same at infinite frequency, as a stack of one."""
+    x = loop.network.states
+    return loop.network.links[None, x:, x:].astype(complex)
+
+
+def gain_bound(links: ComplexArray) -> Array:
+    """A bound on the spectral radius of each matrix, whatever phases its rows are given."""
+    return spectral_radius(np.abs(links))
+
+
+def worst_gain(links: ComplexArray) -> Array:
+    """The highest spectral radius that a search over those phases finds.
+
+    Each row is turned until its share of the leading eigenvalue points the same way as the rest.
+    """
+    angles = np.random.default_rng(0).uniform(0, 2 * np.pi, (_STARTS, 1, links.shape[-1], 1))
+    angles[0] = 0.0
+    turned, best = np.exp(1j * angles) * links, np.zeros(len(links))
+    for _ in range(_ROUNDS):
+        values, right = np.linalg.eig(turned)
+        best = np.maximum(best, np.abs(values).max(axis=(0, 2)))
+        leading = np.abs(values).argmax(axis=-1)[..., None, None]
+        shares = np.take_along_axis(right * np.linalg.pinv(right).mT, leading, axis=-1)
+        turned = turned * np.exp(-0.5j * np.angle(shares))
+    return best
+
+
+def delays_cancel(loop: Pencil) -> bool:
+    """Whether they leave the modes alone, as round a Smith predictor with a perfect model.
+
+    The loop through the delays is then nilpotent: the trace of each of its powers is zero.
+    """
+    delays, rates = loop.network.delays, np.abs(loop.eigenvalues)
+    if len(np.unique(np.round(np.log(delays), 10))) == len(delays):
+        return False
+    rates = np.r_[rates[rates > 1e-9 * loop.fastest], 1 / delays.max()]
+    omega = logspace(0.3 * rates.min(), 3 * rates.max(), 2)
+    s = 1j * omega + 0.3 * np.minimum(omega, 1 / delays.max())
+    links = np.exp(-s[:, None] * delays)[:, :, None] * between_delays(loop, s)
+    links = links / (gain_bound(links)[:, None, None] + 1e-300)
+    power = links
+    for _ in delays:
+        if not np.abs(np.trace(power, axis1=1, axis2=2)).max() < 1e-11:
+            return False
+        power = power @ links
+    return True

@@ -1,0 +1,73 @@
+"""Whether a system is stable.
+
+Every mode counts, but for those on the imaginary axis that no input and output show: elements
+hold copies of an integrator that they share, and a predictor holds one that cancels by design.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ...common.arrays import ComplexArray
+from ...common.errors import Undecidable
+from ..cores.clusters import UNDAMPED, Cluster
+from ..cores.laurent import expansion_at
+from ..cores.pencil import Pencil
+from ..cores.realization import Realization
+from .counting import modes_to_the_right
+from .delay_gain import delays_cancel, gain_bound, instant_links, worst_gain
+from .winding import ZeroOnPath
+
+
+def is_stable_system(system: Realization) -> bool:
+    """Raises `Undecidable` if no trustworthy answer can be had."""
+    if system.origin is not None and not system.origin.is_hidden:
+        return False
+    hidden = [] if system.origin is None else [system.origin.cluster]
+    rational, delayed = split_modes(system)
+    for root in rational[np.abs(rational.real) < UNDAMPED * rational.imag]:
+        if not any(cluster.holds(root) for cluster in hidden):
+            if (found := expansion_at(system.pencil, 1j * root.imag)) and not found.is_hidden:
+                return False
+            hidden += [found.cluster] if found else []
+    for cluster in hidden:
+        rational = rational[~cluster.holds(rational.real + 1j * np.abs(rational.imag))]
+    return bool((rational.real < 0).all()) and all(
+        _is_stable_loop(loop, system, hidden) for loop in delayed
+    )
+
+
+def split_modes(system: Realization) -> tuple[ComplexArray, list[Pencil]]:
+    """The modes that no delay moves, and the loops with delays that hold the others."""
+    if not system.has_delay_loop:
+        return system.pencil.eigenvalues, []
+    rational, delayed = [np.zeros(0, complex)], []
+    for loop in map(Pencil, system.pencil.network.loops()):
+        if _is_rational(loop):
+            rational.append(loop.eigenvalues)
+        else:
+            delayed.append(loop)
+    return np.concatenate(rational), delayed
+
+
+def _is_rational(loop: Pencil) -> bool:
+    if not len(loop.network.delays) or not loop.network.links.any():
+        return True
+    # If jumps return undamped, the cancellation fails on the least error in a delay.
+    return delays_cancel(loop) and (
+        gain_bound(instant_links(loop))[0] < 1 or worst_gain(instant_links(loop))[0] < 1 - 1e-12
+    )
+
+
+def _is_stable_loop(loop: Pencil, system: Realization, hidden: list[Cluster]) -> bool:
+    while True:
+        try:
+            return not modes_to_the_right(loop, hidden).modes
+        except ZeroOnPath as error:
+            centre = 1j * error.where.imag
+        if any(abs(centre - cluster.centre) < 1.1 * cluster.radius for cluster in hidden):
+            raise Undecidable("rounding hides where a mode lies: the model is ill-conditioned")
+        found = expansion_at(system.pencil, centre)
+        if found is None or not found.is_hidden:
+            return False
+        hidden = [*hidden, found.cluster]
