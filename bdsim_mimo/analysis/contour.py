@@ -4,18 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from ..common.arrays import Array, ComplexArray, logspace
-from ..common.errors import Undecidable
 from ..common.matrix_stacks import unitless_size
-
-_MOST_POINTS = 40_000
-
-
-class ZeroOnPath(Exception):
-    """det(I + L) vanishes on the path, to within rounding."""
+from ..models.cores.clusters import NO_WIDTH
+from ..models.spectrum.winding import MOST_POINTS, ZeroOnPath, resonance_grid
 
 
 @dataclass(frozen=True)
@@ -37,14 +33,25 @@ class ReturnRatio:
             rates = np.append(rates, 1 / self.delay_span)
         return rates if len(rates) else np.ones(1)
 
+    @cached_property
+    def _resonances(self) -> ComplexArray:
+        return self.corners[self.corners.imag > 2 * np.abs(self.corners.real)]
+
+    @cached_property
+    def undamped(self) -> list[float]:
+        """The frequencies at which L may be infinite."""
+        return [p.imag for p in self._resonances.tolist() if abs(p.real) < NO_WIDTH * p.imag]
+
     def grid(self, low: float, high: float, per_decade: int, ripple_to: float = 0.0) -> Array:
         """Logarithmic, with each resonance, and fine enough for the delays up to `ripple_to`."""
         parts = [logspace(low, high, per_decade)]
-        for root in self.corners[np.abs(self.corners.imag) > 2 * np.abs(self.corners.real)]:
-            parts.append(abs(root.imag) + root.real * np.array([-4, -2, -1, -0.4, 0, 0.4, 1, 2, 4]))
+        if len(self._resonances):
+            parts.append(resonance_grid(self._resonances))
         if ripple_to and self.delay_span:
             parts.append(np.arange(0, ripple_to, 0.4 / self.delay_span))
         omega = np.unique(np.concatenate(parts)) if len(parts) > 1 else parts[0]
+        for pole in self.undamped:
+            omega = omega[np.abs(omega / pole - 1) > 5e-7]
         inside: Array = omega[(omega >= low) & (omega <= parts[0][-1])]
         return inside
 
@@ -72,15 +79,19 @@ class ReturnRatio:
             # Two eigenvalues can swing in one interval and leave the determinant unchanged.
             swing = unitless_size(change)
             coarse = (np.abs(turns) > 0.8) | (swing > 0.5)
+            across = np.zeros(len(coarse), bool)
+            for pole in () if strict else self.undamped:
+                across |= (path.imag[:-1] < pole) & (pole < path.imag[1:])
+            coarse &= ~across
             if not coarse.any():
                 break
             narrow = np.abs(np.diff(path)) < 1e-11 * np.abs(path[1:])
-            if (coarse & narrow).any() or len(path) > 5 * _MOST_POINTS:
+            if (coarse & narrow).any() or len(path) > 5 * MOST_POINTS:
                 if strict:
                     raise ZeroOnPath
                 break
             # A double zero can hide in a calm interval, but its neighbours give it away.
-            split = np.flatnonzero((np.convolve(coarse, [1, 1, 1])[1:-1] > 0) & ~narrow)
+            split = np.flatnonzero((np.convolve(coarse, [1, 1, 1])[1:-1] > 0) & ~narrow & ~across)
             middles = (path[split] + path[split + 1]) / 2
             path = np.insert(path, split + 1, middles)
             values = np.insert(values, split + 1, self.response(middles), axis=0)
@@ -91,30 +102,20 @@ class ReturnRatio:
         _, _, phase = self.follow(radius * np.exp(1j * np.linspace(0, np.pi, 17)))
         return round(float(phase[-1]) / np.pi)
 
-    def excess_to_the_right(self, radius: float, with_origin: bool) -> float | None:
-        """Zeros less poles of det(I + L) in the right half plane.
+    def excess_to_the_right(self, radius: float) -> int | None:
+        """Zeros less poles of det(I + L) in the right half plane, or within `radius` of the origin.
 
-        The circle of `radius` round the origin counts whole or not at all. The result is
-        infinite for too many zeros to count, and None if the gain never falls below one.
+        None if the gain does not fall below one within a few thousand turns of the delays' phase.
         """
         omega, envelope = self.profile(radius)
         if envelope[-1] > 0.999:
             return None
         above = np.flatnonzero(envelope > max(0.8, (1 + envelope[-1]) / 2))
         top = omega[above[-1] + 1] if len(above) else 2 * radius
-        arc = radius * np.exp(1j * np.linspace(np.pi * with_origin, np.pi / 2, 7)[:-1])
-        if top * self.delay_span > 0.4 * _MOST_POINTS:
-            top = 1000 / self.delay_span
-            closing = top * np.exp(0.5j * np.pi * (1 - logspace(1e-5, 1, 40)))
-            path = np.concatenate([arc, 1j * self.grid(radius, top, 12, top), closing])
-            if self.follow(path)[2][-1] < -np.pi / 2:
-                return np.inf
-            raise Undecidable(
-                "the loop gain stays near one over thousands of turns of the delays' phase, "
-                "so stability cannot be decided"
-            )
-        path = np.concatenate([arc, 1j * self.grid(radius, top, 12, top)])
-        _, values, phase = self.follow(path)
+        if top * self.delay_span > 0.1 * MOST_POINTS:
+            return None
+        arc = radius * np.exp(1j * np.linspace(np.pi, np.pi / 2, 7)[:-1])
+        _, values, phase = self.follow(np.concatenate([arc, 1j * self.grid(radius, top, 12, top)]))
         # Beyond `top` every eigenvalue of L stays in the unit disc, so none can wind further.
         rest = -np.angle(1 + np.linalg.eigvals(values[-1])).sum()
         return -round(float(phase[-1] + rest) / np.pi)

@@ -3,32 +3,40 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cached_property
 from typing import TypeAlias
 
 import numpy as np
 
-from ..common.arrays import Array, ComplexArray, Positions
+from ..common.arrays import Array, ComplexArray
 from ..common.errors import Undecidable
 from ..common.matrix_stacks import matrix_product, spectral_radius
 from ..common.scaling import rank
 from ..common.time_units import common_time_unit
-from ..models.algebra import feedback
-from ..models.arguments import ControllerLike, PlantLike, as_controller, as_plant, as_system
+from ..models.arguments import ControllerLike, PlantLike, as_controller, as_plant
 from ..models.controller import Controller, two_input_form
 from ..models.cores.interface import Core
 from ..models.cores.realization import Realization
 from ..models.cores.wiring import connect
+from ..models.spectrum.verdict import is_stable_system
+from ..models.spectrum.winding import ZeroOnPath
 from ..models.system import System
-from .contour import ReturnRatio, ZeroOnPath
-from .pole_count import integrators, unstable_poles
+from .contour import ReturnRatio
+from .curves import Curve, highest_tops, top_between, top_of
+from .loop_measures import peak_s
+from .pole_count import evident_poles
 
 Measure: TypeAlias = Callable[[ComplexArray], Array]
 """One number for each of a stack of matrices."""
 
 
+_RESOLVED = 300  # radians of the delays' phase
+
+
 def as_loop(G: PlantLike, controller: ControllerLike) -> Loop:
-    return Loop(as_plant(G), as_controller(controller))
+    plant = as_plant(G)
+    return Loop(plant, as_controller(controller, plant))
 
 
 class Loop:
@@ -82,38 +90,37 @@ class Loop:
 
     @cached_property
     def stable(self) -> bool:
-        try:
-            poles = sum(unstable_poles(system) for system in self._systems)
-        except ZeroOnPath:
-            poles = np.inf
-        if poles == np.inf:
-            raise Undecidable(
-                "the plant or the controller holds a delay loop that is on the edge of "
-                "stability, or has too many unstable poles to count"
-            )
-        at_origin = sum(integrators(system) for system in self._systems)
+        verdict = self._stable_by_nyquist()
+        if verdict is None:
+            closed = self._with_filter().closed
+            verdict = is_stable_system(closed)
+            self.slowest = min(self.slowest, 1e-3 * np.abs(closed.corners()).min(initial=np.inf))
+        return verdict
+
+    def _stable_by_nyquist(self) -> bool | None:
+        """The quick way, which needs no state space. None if it leaves any doubt."""
+        known = [evident_poles(system) for system in self._systems]
+        if None in known:
+            return None
+        poles, at_origin = map(sum, zip(*filter(None, known)))
         if isinstance(self.controller, Controller):
             at_origin += rank(self.controller.ki)
+
         # The contour takes in a small circle round the origin. Closed-loop poles found there
         # may be merely slow, so the circle shrinks until they drop out.
+        radius = self.slowest
         for _ in range(4):
-            try:
-                excess = self.ratio.excess_to_the_right(self.slowest, with_origin=True)
-                if excess is not None and excess + poles + at_origin == 0:
+            with suppress(ZeroOnPath):
+                if (excess := self.ratio.excess_to_the_right(radius)) is None:
+                    return None
+                if not (inside := excess + poles + at_origin):
+                    self.slowest = radius
                     return True
-                near = self.ratio.excess_in_circle(self.slowest) + at_origin
-                far = self._closed_poles() if excess is None else excess + poles + at_origin - near
-            except ZeroOnPath:
-                self.slowest /= 300
-                continue
-            if far < 0 or near < 0:
-                raise Undecidable(
-                    "the count of poles is inconsistent: the model is ill-conditioned"
-                )
-            if far or not near:
-                return not far
-            self.slowest /= 300
-        return False
+                near = self.ratio.excess_in_circle(radius) + at_origin
+                if inside != near:
+                    return False if inside > near >= 0 else None
+            radius /= 300
+        return None
 
     @property
     def surely_stable(self) -> bool:
@@ -127,29 +134,63 @@ class Loop:
         """For a search: the largest `measure(L)`, and infinite unless `surely_stable`."""
         return self.peak(measure) if self.surely_stable else np.inf
 
-    def _closed_poles(self) -> float:
-        """For a loop whose gain stays above one at high frequency."""
-        controller = self.controller
-        if isinstance(controller, Controller) and controller.core.is_ideal:
-            brief = 1e-3 / self.ratio.rates.max()
-            controller = controller.replace(tf=np.where(controller.tf, controller.tf, brief))
-        return unstable_poles(feedback(self.plant.realize() * as_system(controller).realize()))
+    def _with_filter(self) -> Loop:
+        """An ideal derivative has no state space, so it gets a filter too brief to matter."""
+        K = self.controller
+        if not isinstance(K, Controller) or not K.core.is_ideal:
+            return self
+        brief = 1e-6 / self.ratio.rates.max()
+        return Loop(self.plant, K.replace(tf=np.where(K.tf, K.tf, brief)))
+
+    @cached_property
+    def _profile(self) -> tuple[Array, Array]:
+        return self.ratio.profile(self.slowest)
+
+    @cached_property
+    def far_ripples(self) -> list[Array]:
+        """Stretches of frequency beyond those that resolve the delays, where the gain rises again.
+
+        One lies at each crest of the gain. The last may stand for infinite frequency.
+        """
+        (omega, envelope), span = self._profile, self.ratio.delay_span
+        beyond = omega * span > _RESOLVED
+        omega, envelope = omega[beyond], envelope[beyond]
+        if not beyond.any() or envelope.max() < 1e-3 or (np.diff(envelope) <= 0).all():
+            return []
+        crests = [
+            top_between(self.ratio.envelope, omega[[k - 1]], omega[[k + 1]])[1]
+            for k in highest_tops(envelope)
+            if 0 < k < len(omega) - 1 and envelope[k] > 1.0001 * envelope[-1]
+        ]
+        if envelope[-1] > 1e-3:
+            crests.append(min(1e5 * self.ratio.rates.max(), 1e11 / span))
+        return [crest + np.linspace(-140, 140, 1401) / span for crest in crests]
 
     @cached_property
     def frequencies(self) -> tuple[Array, ComplexArray]:
         """Frequencies that resolve the closed loop, and L at each. Ask for `stable` first."""
-        omega, envelope = self.ratio.profile(self.slowest)
+        omega, values = self._sampled(faint=0.01)
+        # With no real peak of S, the ripple of a weak loop gain makes the highest one.
+        return (omega, values) if peak_s(values).max() > 1.12 else self._sampled(faint=3e-4)
+
+    def _sampled(self, faint: float) -> tuple[Array, ComplexArray]:
+        """Up to where the loop gain falls to `faint`."""
+        omega, envelope = self._profile
 
         def beyond(level: float) -> float:
             above = np.flatnonzero(envelope[:-1] > level + 1.02 * envelope[-1])
             return float(omega[above[-1] + 1]) if len(above) else 0.0
 
-        top = max(beyond(0.01), 10 * self.ratio.rates.min())
-        ripple = beyond(0.1)
+        top = max(beyond(faint), 10 * self.ratio.rates.min())
+        ripple = beyond(10 * faint)
         if span := self.ratio.delay_span:
-            if envelope[-1] > 0.01:
-                ripple = max(ripple, 300 / span)  # the ripple never dies: sample a long stretch
+            if envelope[-1] > faint:
+                ripple = max(
+                    ripple, _RESOLVED / span
+                )  # the ripple never dies: sample a long stretch
             ripple = min(max(ripple, 6 / span), 2000 / span)
+        elif envelope[-1] > faint:  # the phase may turn while the gain stays
+            top = max(top, 30 * self.ratio.rates.max())
         grid = self.ratio.grid(self.slowest, max(top, ripple), 20, ripple)
         try:
             path, values, _ = self.ratio.follow(1j * grid, strict=False)
@@ -160,24 +201,16 @@ class Loop:
 
     def peak(self, measure: Measure) -> float:
         """The largest `measure(L)`, found between the points of `frequencies`."""
-        (omega, values), response = self.frequencies, self.ratio.response
-        curve = measure(values)
-        tops = _highest_tops(curve)
-        low, high = omega[np.maximum(tops - 1, 0)], omega[np.minimum(tops + 1, len(omega) - 1)]
-        best, rows = curve.max(), np.arange(len(tops))
-        for _ in range(4):
-            points = low[:, None] + (high - low)[:, None] * np.linspace(0, 1, 13)
-            found = measure(response(1j * points.ravel())).reshape(points.shape)
-            best, k = max(best, found.max()), found.argmax(axis=1)
-            low, high = points[rows, np.maximum(k - 1, 0)], points[rows, np.minimum(k + 1, 12)]
-        limit = measure(response(1j * omega[[0, -1]] * [1e-2, 1e6])).max()
-        return float(max(best, limit))
 
+        def at(omega: Array) -> Array:
+            return measure(self.ratio.response(1j * omega))
 
-def _highest_tops(curve: Array) -> Positions:
-    """Up to six local maxima that come within a tenth of the highest."""
-    padded = np.concatenate([[-np.inf], curve, [-np.inf]])
-    tops = np.flatnonzero((curve >= padded[:-2]) & (curve >= padded[2:]))
-    tops = tops[np.argsort(-curve[tops])[:6]]
-    rivals: Positions = tops[curve[tops] >= 0.9 * curve[tops[0]]]
-    return rivals
+        return self.highest(at, measure(self.frequencies[1]))[0]
+
+    def highest(self, function: Curve, on_grid: Array | None = None) -> tuple[float, float]:
+        """The largest value of a function of frequency, and where it is."""
+        omega = self.frequencies[0]
+        found = [top_of(function, omega, function(omega) if on_grid is None else on_grid)]
+        found += [top_of(function, far, function(far)) for far in self.far_ripples]
+        at_ends = function(omega[[0, -1]] * [1e-2, 1e6]).tolist()
+        return max([*found, *zip(at_ends, (0.0, np.inf))], key=lambda pair: pair[0])

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import reduce
 from itertools import combinations
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ..common.arrays import Array, ComplexArray
 from ..common.matrix_stacks import matrix_product
@@ -15,6 +15,7 @@ from ..common.tabulation import Rows, text_table
 from ..models.arguments import ControllerLike, PlantLike, as_system
 from ..models.controller import Controller
 from ..models.system import System
+from .curves import crossings
 from .loop import Loop, as_loop
 from .loop_measures import sensitivity
 
@@ -55,15 +56,19 @@ def margins(G: PlantLike, controller: ControllerLike) -> Margins:
     array([3.1416])
 
     The margins hold for one loop at a time; `bm.robustness` covers errors in all at once. An
-    unstable loop is refused.
+    unstable loop is refused: see `bm.crossovers`. For a loop transfer L, give 1 as the controller.
     """
     loop = as_loop(G, controller)
     if not loop.stable:
-        raise ValueError("the loop is unstable, so it has no margins")
+        raise ValueError(
+            "the loop is unstable, so it has no margins: bm.crossovers(G * K) shows how far "
+            "off it is"
+        )
     omega, _ = loop.frequencies
     omega = np.union1d(omega, loop.ratio.grid(omega[0], omega[-1], 60))
     if span := loop.ratio.delay_span:
         omega = np.union1d(omega, np.arange(1, 2000) * 0.2 / span)
+    omega, outermost = reduce(np.union1d, loop.far_ripples, omega), omega[[0, -1]]
 
     def closed(w: Array) -> ComplexArray:
         plant, *rest = (factor.evaluate(1j * w) for factor in loop.factors)
@@ -73,10 +78,10 @@ def margins(G: PlantLike, controller: ControllerLike) -> Margins:
     def of_input(j: int) -> Callable[[Array], ComplexArray]:
         return lambda w: closed(w)[:, j]
 
-    curves, limits = closed(omega), closed(omega[[0, -1]] * [1e-4, 1e6])
+    curves, limits = closed(omega), closed(outermost * [1e-4, 1e6])
     found = []
     for j, (curve, ends) in enumerate(zip(curves.T, limits.T)):
-        gain, lower_gain = _gain_margins(of_input(j), omega, curve, ends)
+        gain, lower_gain = _gain_margins(of_input(j), omega, curve, ends, loop.ratio.undamped)
         phase, delay = _phase_and_delay_margins(of_input(j), omega, curve)
         above_one_at_infinity = ends[1].real >= 0.5  # then any delay at all is too much
         found.append([gain, lower_gain, phase, 0.0 if above_one_at_infinity else delay])
@@ -84,13 +89,21 @@ def margins(G: PlantLike, controller: ControllerLike) -> Margins:
 
 
 def _gain_margins(
-    t: Callable[[Array], ComplexArray], omega: Array, curve: ComplexArray, ends: ComplexArray
+    t: Callable[[Array], ComplexArray],
+    omega: Array,
+    curve: ComplexArray,
+    ends: ComplexArray,
+    poles: Sequence[float],
 ) -> tuple[float, float]:
     """Wherever t is real, a gain of `1 - 1/t` puts the loop on the edge of stability.
 
-    `curve` is t at `omega`, and `ends` its limits at zero and at infinite frequency.
+    `curve` is t at `omega`, and `ends` its limits at zero and at infinite frequency. `poles`
+    are the frequencies at which the open loop is infinite.
     """
-    real = t(_crossings(omega, curve.imag, lambda w: t(w).imag)).real
+    crossed = t(crossings(omega, curve.imag, lambda w: t(w).imag, poles))
+    # At an undamped zero of the loop, t is 0, which no gain changes.
+    clear = np.abs(crossed.imag) < 1e-3 * np.minimum(np.abs(crossed), np.abs(crossed - 1))
+    real = crossed[clear].real
     real_ends = ends[np.abs(ends.imag) < 1e-4 * np.abs(ends)].real
     neither_0_nor_1 = (np.abs(real_ends) > 1e-5) & (np.abs(real_ends - 1) > 1e-5)
     real = np.append(real, real_ends[neither_0_nor_1])
@@ -101,22 +114,10 @@ def _phase_and_delay_margins(
     t: Callable[[Array], ComplexArray], omega: Array, curve: ComplexArray
 ) -> tuple[float, float]:
     """The loop `t / (1 - t)` has a magnitude of one where the real part of t is a half."""
-    crossovers = _crossings(omega, curve.real - 0.5, lambda w: t(w).real - 0.5)
+    crossovers = crossings(omega, curve.real - 0.5, lambda w: t(w).real - 0.5)
     angles = np.angle(-t(crossovers) / (1 - t(crossovers)))
     delay = (angles % (2 * np.pi) / crossovers).min(initial=np.inf)
     return np.degrees(np.abs(angles).min(initial=np.inf)), delay
-
-
-def _crossings(
-    omega: Array, values: NDArray[np.floating], function: Callable[[Array], NDArray[np.floating]]
-) -> Array:
-    where = np.flatnonzero(np.diff(values > 0))  # round settings put a crossing on a grid point
-    low, high, positive = omega[where], omega[where + 1], values[where] > 0
-    for _ in range(30 if len(where) else 0):
-        middle = (low + high) / 2
-        before = (function(middle) > 0) == positive
-        low, high = np.where(before, middle, low), np.where(before, high, middle)
-    return (low + high) / 2
 
 
 @dataclass(frozen=True)

@@ -107,7 +107,7 @@ def mismatch(
         raise ValueError(f"gain, lag and delay are fractions from 0 to below 1; got {given}")
     if not isinstance(cases, int | np.integer) or not 1 <= cases <= _MOST_CASES:
         raise ValueError(f"cases must be a whole number from 1 to {_MOST_CASES:,}, not {cases!r}")
-    loop = Loop(plant, as_controller(controller))
+    loop = Loop(plant, as_controller(controller, plant))
     law, horizon = loop.controller, standard_horizon(plant, [loop] * loop.stable, t)
     times = horizon * np.linspace(0, 1, 401) ** 2  # dense where things move
     (nominal_iae,), nominal, _ = _run_batch([plant], law, times)

@@ -12,6 +12,7 @@ from ..common.scaling import even_shares
 from ..common.spans import CheckedSpan, Span, checked_span
 from ..models.controller import Controller
 from ..models.cores.elements import Element
+from ..models.cores.network import without_residue
 from ..models.cores.realization import Realization
 from ..models.rescaling import rescaled, rescaled_controller
 from ..models.system import System
@@ -92,11 +93,8 @@ def working_gains(plant: System) -> Array:
 
 def _above_rounding(system: Realization, s: complex) -> Array:
     """The elements' sizes, with zero for those that are only what rounding left of a sum."""
-    (n, m), (pencil, driven) = system.shape, system.equations(np.array([s]))
-    seen = np.abs(np.hstack([system.C[:n], system.D[:n, m:]]))
-    terms = seen @ np.abs(np.linalg.inv(pencil[0])) @ np.abs(driven[0])
-    sizes = np.abs(system.at(s))
-    return np.where(sizes > 1e-11 * terms, sizes, 0.0)
+    (values,), (terms,) = system.pencil.response_with_terms(np.array([s]))
+    return without_residue(np.abs(values), terms, 1e-13)
 
 
 def natural_time(plant: System) -> float:

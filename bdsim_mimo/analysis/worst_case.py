@@ -136,7 +136,7 @@ def _with_noise_peaks(loop: Loop, omega: Array) -> Array:
     top = max(10 * omega[-1], 100 * loop.ratio.rates.max())
     omega = np.r_[omega, loop.ratio.grid(omega[-1], top, 10)[1:]]
     counts = (np.diff(omega) * loop.ratio.delay_span / 0.7).astype(int)
-    parts = [omega, np.array([1e-4 * omega[0], 1e4 * top])]
+    parts = [omega, np.array([1e-4 * omega[0], 1e4 * top]), *loop.far_ripples]
     if len(sparse := np.flatnonzero(counts)):
         # The delays put a ripple on K S. Follow it where its crests may stand above all the rest.
         gain = largest_singular_value(loop.controller_at(1j * omega[sparse]))

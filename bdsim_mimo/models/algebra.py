@@ -11,11 +11,11 @@ from ..common.arrays import Array
 from ..common.labels import Labels
 from ..common.time_units import common_time_unit
 from .arguments import as_system
-from .cores.elements import Element
+from .cores.elements import Element, ElementMatrix
 from .cores.wiring import connect, in_feedback
 from .delay_system import DelaySystem, labelled
 from .system import System, SystemLike, labels_of
-from .transfer import TransferMatrix
+from .transfer import TransferMatrix, with_elements
 
 
 def feedback(L: SystemLike, H: SystemLike | None = None, sign: int = -1) -> DelaySystem:
@@ -77,9 +77,12 @@ def _stack(systems: Sequence[SystemLike], share_outputs: bool, share_inputs: boo
         "time_unit": common_time_unit(*(part.time_unit for part in parts)),
     }
     matrices = [part.core for part in parts if isinstance(part, TransferMatrix)]
-    if len(matrices) < len(parts):
+    source = None
+    if len(matrices) < len(parts) or any(matrix.source is not None for matrix in matrices):
         general = [part.core.realization for part in parts]
-        return labelled(connect(general, inputs.spread, outputs.spread.T), labels)
+        source = connect(general, inputs.spread, outputs.spread.T)
+        if len(matrices) < len(parts):
+            return labelled(source, labels)
     rows = [[Element(0, 1)] * len(inputs.units) for _ in outputs.units]
     top, left = 0, 0
     for matrix in matrices:
@@ -87,7 +90,7 @@ def _stack(systems: Sequence[SystemLike], share_outputs: bool, share_inputs: boo
             rows[top + i][left + j] = g
         top += 0 if share_outputs else matrix.shape[0]
         left += 0 if share_inputs else matrix.shape[1]
-    return TransferMatrix(rows, **labels)
+    return with_elements(ElementMatrix(rows, source=source), labels)
 
 
 def _side(parts: list[System], side: Literal["input", "output"], shared: bool) -> _Side:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import TypeAlias
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from ..common.arrays import Matrix, Number
@@ -55,5 +56,11 @@ def as_pid(value: PidLike) -> Controller:
     return controller
 
 
-def as_controller(value: ControllerLike) -> Controller | System:
-    return held_controller(value) or as_system(value, "the controller")
+def as_controller(value: ControllerLike, plant: System | None = None) -> Controller | System:
+    """A plain number stands for that gain in each loop of a square `plant`."""
+    held = getattr(value, "controller", value)
+    if isinstance(held, Controller):
+        return held
+    system = as_system(value, "the controller")
+    n, m = (1, 1) if plant is None else plant.shape
+    return system * np.eye(n) if np.isscalar(value) and n == m > 1 else system

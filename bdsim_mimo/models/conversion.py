@@ -10,11 +10,16 @@ from numpy.typing import ArrayLike
 from ..common.arrays import Array
 from ..common.checks import delay_array
 from ..common.labels import Labels
-from .cores.elements import Element
-from .cores.realization import snapped_eigenvalues
-from .delay_system import DelaySystem, labelled
+from .algebra import hstack
+from .cores.clusters import NO_WIDTH
+from .cores.elements import Element, ElementMatrix
+from .cores.network import without_residue
+from .cores.realization import Realization
+from .cores.wiring import in_series, selected
+from .delay_system import labelled
+from .readout import elements_of
 from .system import System
-from .transfer import TransferFunction, TransferMatrix, transfer_function
+from .transfer import with_elements
 
 if TYPE_CHECKING:
     import control
@@ -27,9 +32,10 @@ def from_control(
 ) -> System:
     """A continuous-time python-control system, with one `delay` or one per element.
 
-    The result is a transfer function or matrix. An unstable state space stays a state space
-    (a `DelaySystem`, with one delay for all), since splitting it into elements would copy its
-    unstable modes.
+    A state space stays one: its own matrices are analysed and simulated, and `realize()` gives
+    them back. The result also offers elements for the tuning rules, as a transfer function or
+    matrix, unless it is unstable or undamped or they would not be accurate. Then it is a
+    `DelaySystem`. An unstable one takes only delays that belong to whole inputs and outputs.
 
     >>> import control
     >>> bm.from_control(control.tf(2, [5, 1]), delay=1)
@@ -49,60 +55,44 @@ def from_control(
         labels.setdefault("inputs", sys.input_labels)
     if sys.output_labels != [f"y[{i}]" for i in range(n)]:
         labels.setdefault("outputs", sys.output_labels)
-    state_space = isinstance(sys, control.StateSpace)
-    if state_space and (snapped_eigenvalues(sys.A).real > 0).any():
-        if np.ptp(delays):
-            raise ValueError("an unstable state space takes one delay, not one per element")
-        system = DelaySystem(sys.A, sys.B, sys.C, sys.D, **labels)
-        late = system * TransferFunction(1, 1, delays.flat[0])
-        return labelled(late.core.realization, labels)
+    delays = np.broadcast_to(delays, (n, m))
+    if isinstance(sys, control.StateSpace):
+        return _of_state_space(Realization(sys.A, sys.B, sys.C, sys.D), delays, labels)
 
     def element(i: int, j: int) -> Element:
-        if state_space:
-            num, den = _polynomials(sys.A, sys.B[:, j], sys.C[i], sys.D[i, j])
-        else:
-            num, den = sys.num[i][j], sys.den[i][j]
-        g = Element(num, den, np.broadcast_to(delays, (n, m))[i, j])
+        g = Element(sys.num[i][j], sys.den[i][j], delays[i, j])
         g.require_proper(f"element [{i}, {j}]")
         return g
 
-    if (n, m) == (1, 1):
-        return transfer_function(element(0, 0), **labels)
-    return TransferMatrix([[element(i, j) for j in range(m)] for i in range(n)], **labels)
+    rows = [[element(i, j) for j in range(m)] for i in range(n)]
+    return with_elements(ElementMatrix(rows, single=(n, m) == (1, 1)), labels)
 
 
-def _polynomials(A: Array, b: Array, c: Array, d: float) -> tuple[Array, Array]:
-    """One element of a state space, without the modes that it cannot reach or see."""
-    from scipy.linalg import matrix_balance
-
-    if len(A):
-        even, (scale, _) = matrix_balance(A, permute=False, separate=True)
-        A, b, c = even.astype(float), b / scale, c * scale
-    rate = np.abs(A).max(initial=0.0)
-    for _ in range(2):  # the reachable part, then the same on the transpose
-        basis = _reachable_basis(A, b, rate)
-        seen = c @ basis
-        seen[np.abs(seen) < 1e-13 * np.linalg.norm(c)] = 0.0
-        A, b, c = (basis.T @ A @ basis).T, seen, basis.T @ b
-    roots = np.linalg.eigvals(A)
-    den = np.atleast_1d(np.poly(np.where(np.abs(roots) < 1e-12 * rate, 0, roots)).real)
-    powers = [np.linalg.matrix_power(A, k) for k in range(len(A))]
-    markov = np.array([d, *(c @ power @ b for power in powers)])
-    sizes = np.array([0, *(np.linalg.norm(c) * np.linalg.norm(power @ b) for power in powers)])
-    num = np.convolve(den, markov)[: len(den)]
-    noise = 1e-12 * np.convolve(np.abs(den), sizes)[: len(den)]
-    return np.where(np.abs(num) <= noise, 0.0, num), den
+def _of_state_space(system: Realization, delays: Array, labels: Labels) -> System:
+    moving, whole = system.corners(), _with_outer_delays(system, delays)
+    if (moving.real < -NO_WIDTH * np.abs(moving)).all() and (rows := elements_of(system)):
+        late = [list(map(Element.with_delay, *row)) for row in zip(rows, delays)]
+        return with_elements(ElementMatrix(late, system.shape == (1, 1), whole), labels)
+    if whole is not None:
+        return labelled(whole, labels)
+    if (moving.real > NO_WIDTH * np.abs(moving)).any():
+        raise ValueError(
+            "an unstable state space takes one delay for each input and one for each output, not "
+            "one per element: each element would need its own copy of the unstable modes"
+        )
+    columns = [
+        _with_outer_delays(selected(system, np.arange(len(delays)), np.array([j])), late[:, None])
+        for j, late in enumerate(delays.T)
+    ]
+    joined = hstack([labelled(column, {}) for column in filter(None, columns)])
+    return labelled(joined.core.realization, labels)
 
 
-def _reachable_basis(A: Array, b: Array, rate: float) -> Array:
-    """Orthonormal columns that span b, A b, A^2 b, ... (Arnoldi's process)."""
-    basis: Array = np.zeros((len(A), 0))
-    vector, floor = b, 0.0
-    while basis.shape[1] < len(A):
-        for _ in range(2):  # one pass leaves rounding errors along the basis
-            vector = vector - basis @ (basis.T @ vector)
-        if np.linalg.norm(vector) <= floor:
-            break
-        basis = np.column_stack([basis, vector / float(np.linalg.norm(vector))])
-        vector, floor = A @ basis[:, -1], 1e-11 * rate
-    return basis
+def _with_outer_delays(system: Realization, delays: Array) -> Realization | None:
+    """None unless each delay is the sum of one of its input and one of its output."""
+    after = delays.min(axis=1)
+    before = without_residue(delays[0] - after[0], delays[0])
+    if not np.allclose(after[:, None] + before, delays, rtol=1e-13, atol=0):
+        return None
+    outputs, inputs = ([Element(1, 1, x).as_matrix.realization for x in v] for v in (after, before))
+    return in_series(outputs, [in_series([system], inputs)])

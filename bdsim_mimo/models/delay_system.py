@@ -4,14 +4,13 @@ from __future__ import annotations
 
 from typing import Unpack
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from ..common.labels import Labels, checked_labels
 from .cores.formatting import number
 from .cores.operators import Operand
 from .cores.realization import Realization
-from .cores.wiring import connect
+from .cores.wiring import selected
 from .immutable import Arguments
 from .system import Realized, Selection, System, labels_of
 
@@ -57,9 +56,7 @@ class DelaySystem(Realized):
 
     def __getitem__(self, key: tuple[Selection, Selection]) -> DelaySystem:
         rows, columns = self._selection(key)
-        n, m = self.shape
-        part = connect([self.core], np.eye(m)[:, columns], np.eye(n)[rows])
-        return labelled(part, labels_of(self, rows, columns))
+        return labelled(selected(self.core, rows, columns), labels_of(self, rows, columns))
 
     def __repr__(self) -> str:
         delays = ", ".join(map(number, self.delays)) or "none"

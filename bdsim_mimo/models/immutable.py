@@ -27,7 +27,7 @@ class Immutable:
     def __deepcopy__(self, memo: dict[int, Self]) -> Self:
         return self
 
-    def __reduce__(self) -> tuple[Callable[..., Self], tuple[type[Self], Arguments]]:
+    def __reduce__(self) -> tuple[Callable[..., Self], tuple[object, ...]]:
         return _rebuild, (type(self), self._arguments())
 
     def __eq__(self, other: object) -> bool:

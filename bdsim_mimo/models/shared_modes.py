@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from itertools import combinations
-
 import numpy as np
 
 from ..common.arrays import ComplexArray
@@ -28,7 +26,7 @@ def with_shared_modes(plant: System) -> System:
     It returns the plant itself if nothing is shared, if an element repeats an unstable pole, or
     if the delays are not those of whole inputs and outputs.
     """
-    if not isinstance(plant, TransferMatrix) or not shared_unstable_pole(plant):
+    if not isinstance(plant, TransferMatrix) or not plant.core.shared_unstable_pole:
         return plant
     present = plant.core.map(lambda g: g.gain) != 0
     delays = np.where(present, plant.delays, plant.delays.max())
@@ -44,19 +42,6 @@ def with_shared_modes(plant: System) -> System:
     if not np.allclose(whole(s) * present, plant(s), rtol=1e-4, atol=0):
         return plant
     return labelled(whole.core.realization, labels_of(plant))
-
-
-def shared_unstable_pole(
-    G: TransferMatrix,
-) -> tuple[tuple[int, int], tuple[int, int], complex] | None:
-    """Two elements of one row or column, and the unstable pole that they both have."""
-    found = [
-        (i, j, pole) for i, j, g in G.core.items() for pole in g.poles.tolist() if pole.real > 0
-    ]
-    for (i, j, pole), (k, m, other) in combinations(found, 2):
-        if (i == k) != (j == m) and abs(pole - other) < _SAME * abs(pole):
-            return (i, j), (k, m), pole
-    return None
 
 
 def _distinct_unstable_poles(G: TransferMatrix) -> list[complex]:

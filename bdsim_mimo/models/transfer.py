@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING, Self, Unpack, overload
+from typing import TYPE_CHECKING, Self, Unpack, cast, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,8 +15,10 @@ from ..common.labels import Labels, checked_labels
 from ..common.tabulation import Rows, text_table
 from ..common.time_units import common_time_unit
 from .cores.elements import Element, ElementMatrix
+from .cores.minimal import minimal
 from .cores.operators import Operand
 from .cores.realization import Realization
+from .cores.wiring import selected
 from .delay_system import DelaySystem, labelled
 from .immutable import Arguments
 from .system import Selection, System, SystemLike, inputs_with_units, labels_of, outputs_with_units
@@ -42,8 +44,9 @@ class TransferMatrix(System):
         elements: Sequence[Sequence[System | Element | Number]] | NumberArray | TransferMatrix,
         **labels: Unpack[Labels],
     ) -> None:
+        source = None
         if isinstance(elements, TransferMatrix):
-            labels = labels_of(elements) | labels
+            labels, source = labels_of(elements) | labels, elements.core.source
             elements = elements.core.rows
         try:
             given = [list(row) for row in elements]
@@ -58,7 +61,8 @@ class TransferMatrix(System):
             [
                 [_element(f"element [{i}, {j}]", g) for j, g in enumerate(row)]
                 for i, row in enumerate(given)
-            ]
+            ],
+            source=source,
         )
         units = (g.time_unit for _, _, g in core.items())
         labels["time_unit"] = common_time_unit(labels.get("time_unit"), *units)
@@ -67,6 +71,12 @@ class TransferMatrix(System):
     def _arguments(self) -> Arguments:
         bare = [[transfer_function(g) for g in row] for row in self.core.rows]
         return {"elements": bare, **labels_of(self)}
+
+    def __reduce__(self) -> tuple[Callable[..., Self], tuple[object, ...]]:
+        if self.core.is_plain:
+            return super().__reduce__()
+        core = ElementMatrix(self.core.rows, self.core.single, self.core.source)
+        return cast(Callable[..., Self], system_of), (Operand(core, labels_of(self)),)
 
     def _from(self, result: Operand) -> System:
         return system_of(result)
@@ -81,9 +91,12 @@ class TransferMatrix(System):
         """`G[i, j]` is an element; slices and lists give a matrix."""
         rows, columns = self._selection(key)
         labels = labels_of(self, rows, columns)
-        if all(isinstance(part, int | np.integer) for part in key):
-            return transfer_function(self.core[rows[0], columns[0]], **labels)
-        return TransferMatrix([[self.core[i, j] for j in columns] for i in rows], **labels)
+        single = all(isinstance(part, int | np.integer) for part in key)
+        part = ElementMatrix([[self.core[i, j] for j in columns] for i in rows], single)
+        if self.core.source is not None and (part.shape != (1, 1) or not part.is_plain):
+            source = minimal(selected(self.core.source, rows, columns), 1e-10)
+            part = ElementMatrix(part.rows, single, source)
+        return with_elements(part, labels)
 
     def realize(self) -> DelaySystem:
         return self._realized
@@ -164,7 +177,20 @@ class TransferFunction(TransferMatrix):
 
 
 def transfer_function(g: Element, **labels: Unpack[Labels]) -> TransferFunction:
-    return TransferFunction(g.num, g.den, g.delay, **labels)
+    built = TransferFunction(g.num, g.den, g.delay, **labels)
+    if g.order > 2:
+        built.core[0, 0].with_roots(g.zeros, g.poles)
+    return built
+
+
+def with_elements(core: ElementMatrix, labels: Labels) -> TransferMatrix:
+    built: TransferMatrix
+    if core.single:
+        built = transfer_function(core[0, 0], **labels)
+    else:
+        built = TransferMatrix(core.rows, **labels)
+    built.core.source = core.source
+    return built
 
 
 def element_rows(G: TransferMatrix) -> Rows:
@@ -175,11 +201,7 @@ def element_rows(G: TransferMatrix) -> Rows:
 
 def system_of(operand: Operand) -> System:
     core, labels = operand.core, operand.labels
-    if isinstance(core, Realization):
-        return labelled(core, labels)
-    if core.single:
-        return transfer_function(core[0, 0], **labels)
-    return TransferMatrix(core.rows, **labels)
+    return labelled(core, labels) if isinstance(core, Realization) else with_elements(core, labels)
 
 
 def _element(name: str, value: System | Element | Number) -> Element:

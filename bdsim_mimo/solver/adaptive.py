@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from scipy.linalg import lapack, schur
 
 from ..common.arrays import Array, Positions
+from ..models.cores.pencil import Pencil
 from ..models.cores.realization import Realization
 from .breakpoints import breakpoints
 from .collocation import (
@@ -246,7 +247,7 @@ def _expected_sizes(system: Realization, inputs: Array, horizon: float) -> Array
     """How large [y, z, w] will get: a step response near time t is about the gain at s = 1/t."""
     n, m = system.shape
     s = (1.1 + 0.7j) / horizon * np.array([1.0, 30.0, 1000.0])
-    pencil, driven = system.equations(s)
+    pencil, driven = Pencil(system.network).equations(s)
     inverse = np.linalg.inv(pencil)
     internal = inverse @ driven
     seen = np.hstack([system.C, system.D[:, m:]])

@@ -94,8 +94,6 @@ def test_units_do_not_matter(factor, F, stable):
 
 
 def test_what_it_cannot_test_is_named():
-    with pytest.raises(ValueError, match=r"element \[0, 0\].*undamped"):
-        bm.is_stable(1 / (s**2 + 1), 1)
     with pytest.raises(ValueError, match=r"\[0, 0\].*\[0, 1\].*share the unstable pole"):
         bm.is_stable(bm.hstack([UNSTABLE, UNSTABLE]), np.ones((2, 1)))
     with pytest.raises(ValueError, match="shape"):

@@ -11,7 +11,7 @@ import numpy as np
 from ...analysis.worst_case import Peaks, actuator_gains
 from ...common.arrays import Array, Mask
 from ...models.controller import Controller
-from ...models.cores.elements import Element
+from ...models.cores.elements import HIGH_ORDER, Element
 from ...models.delay_system import DelaySystem
 from ...models.gain_matrices import Pairing
 from ...models.system import System
@@ -65,6 +65,9 @@ def canonical(plant: System) -> System:
         near = DelaySystem(*map(_rounded, (exact.A, exact.B, exact.C, exact.D, exact.delays)))
         # An integrator that rests on a cancellation would not survive.
         return near if near.core.modes_at_origin == exact.modes_at_origin else plant
+
+    if plant.core.order > HIGH_ORDER:
+        return plant
 
     def element(g: Element) -> Element:
         return Element(_rounded(g.num), _rounded(g.den), float(_rounded(np.array(g.delay))))

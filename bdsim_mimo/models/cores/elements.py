@@ -5,15 +5,22 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property, reduce
+from itertools import combinations
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ...common.arrays import Array, ComplexArray
 from ...common.checks import delay_array, real_array, real_number
+from .clusters import NO_WIDTH
 from .formatting import formula
 from .interface import Core
+from .minimal import minimal
 from .realization import Realization
+from .sections import polynomial_of, sections, values_from_roots
+
+HIGH_ORDER = 6
+"""Above it, an element is evaluated and realized from its roots, not from its coefficients."""
 
 
 class Element:
@@ -36,6 +43,26 @@ class Element:
         unit = next(value for value in reversed(bottom) if value)
         self.num = real_array("num", [value / unit for value in top])
         self.den = real_array("den", [value / unit for value in bottom])
+
+    @staticmethod
+    def of_roots(zeros: ComplexArray, poles: ComplexArray, gain: float, delay: float) -> Element:
+        element = Element(gain * polynomial_of(zeros), polynomial_of(poles), delay)
+        return element.with_roots(zeros, poles)
+
+    def with_roots(self, zeros: ComplexArray | None, poles: ComplexArray) -> Element:
+        """Keep the roots that the coefficients were made from, in place of finding them again."""
+        for name, roots, coefficients in (("zeros", zeros, self.num), ("poles", poles, self.den)):
+            if roots is not None and self.gain:
+                at_origin = len(coefficients) - len(np.trim_zeros(coefficients, "b"))
+                vars(self)[name] = known = np.r_[roots[roots != 0], np.zeros(at_origin, complex)]
+                known.flags.writeable = False
+                if len(known) != len(coefficients) - 1:
+                    raise OverflowError("the coefficients are too small to be held")
+        return self
+
+    @property
+    def order(self) -> int:
+        return max(len(self.num), len(self.den)) - 1
 
     @cached_property
     def poles(self) -> ComplexArray:
@@ -68,19 +95,26 @@ class Element:
 
     def __mul__(self, other: Element) -> Element:
         num, den = np.convolve(self.num, other.num), np.convolve(self.den, other.den)
-        return Element(num, den, self.delay + other.delay)
+        if not (np.isfinite(num).all() and np.isfinite(den).all()):
+            raise OverflowError("the coefficients are too large to be held")
+        product = Element(num, den, self.delay + other.delay)
+        if product.order <= 2:
+            return product
+        return product.with_roots(np.r_[self.zeros, other.zeros], np.r_[self.poles, other.poles])
 
     def __pow__(self, power: int) -> Element:
         """Of the rational part."""
-        factor = Element(self.num, self.den) if power > 0 else self.inverse()
+        factor = self.with_delay(0.0) if power > 0 else self.inverse()
         return reduce(Element.__mul__, [factor] * abs(power), Element(1, 1))
 
     def inverse(self) -> Element:
         """Of the rational part."""
-        return Element(self.den, self.num)
+        inverse = Element(self.den, self.num)
+        return inverse if self.order <= 2 else inverse.with_roots(self.poles, self.zeros)
 
     def with_delay(self, delay: float) -> Element:
-        return Element(self.num, self.den, delay)
+        moved = Element(self.num, self.den, delay)
+        return moved if self.order <= 2 else moved.with_roots(self.zeros, self.poles)
 
     def require_proper(self, name: str) -> None:
         if self.relative_degree < 0:
@@ -99,6 +133,8 @@ class Element:
     def state_space(self) -> tuple[Array, Array, Array, float]:
         """The rational part in observer form, with every state scaled to the output's size."""
         order = len(self.den) - 1
+        if order > HIGH_ORDER:
+            return self._cascade()
         if order == 1 == len(self.num):  # the usual element, without the array work
             lag = self.den[0]
             return -self.den[None, 1:] / lag, self.num / lag, np.ones(1), 0.0
@@ -111,6 +147,14 @@ class Element:
         A[:, :1] = -(den[1:] * scale)[:, None]
         return A, (num[1:] - num[0] * den[1:]) * scale, np.eye(1, order)[0], num[0]
 
+    def _cascade(self) -> tuple[Array, Array, Array, float]:
+        A, B, C, D = np.zeros((0, 0)), np.zeros(0), np.zeros(0), self.gain
+        for num, den in sections(self.zeros, self.poles):
+            a, b, c, d = Element(num, den).state_space()
+            A = np.block([[A, np.zeros((len(A), len(a)))], [np.outer(b, C), a]])
+            B, C, D = np.r_[B, b * D], np.r_[d * C, c], d * D
+        return A, B, C, D
+
     def latex(self) -> str:
         return formula(self.num, self.den, self.delay, latex=True)
 
@@ -119,10 +163,19 @@ class Element:
 
 
 class ElementMatrix(Core):
-    """Rows of elements. `single` marks one that was written as an element, not as a 1x1 matrix."""
+    """Rows of elements. `single` marks one that was written as an element, not as a 1x1 matrix.
 
-    def __init__(self, rows: Sequence[Sequence[Element]], single: bool = False) -> None:
-        self.rows, self.single = tuple(map(tuple, rows)), single
+    `source` is the state space that they were read from, if any. It holds once the modes that
+    they share, so it stays the realization.
+    """
+
+    def __init__(
+        self,
+        rows: Sequence[Sequence[Element]],
+        single: bool = False,
+        source: Realization | None = None,
+    ) -> None:
+        self.rows, self.single, self.source = tuple(map(tuple, rows)), single, source
         self.shape = (len(rows), len(rows[0]))
 
     def __getitem__(self, place: tuple[int, int]) -> Element:
@@ -138,7 +191,18 @@ class ElementMatrix(Core):
     def delays(self) -> Array:
         return real_array("delays", self.map(lambda g: g.delay))
 
+    @cached_property
+    def order(self) -> int:
+        return max(g.order for _, _, g in self.items())
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether the coefficients and the delays say all that there is to know."""
+        return self.source is None and self.order <= HIGH_ORDER
+
     def evaluate(self, s: ComplexArray) -> ComplexArray:
+        if self.source is not None:
+            return self.source.evaluate(s)
         delayed: ComplexArray = self._rational(s) * np.exp(-s[:, None, None] * self.delays)
         return delayed
 
@@ -166,6 +230,28 @@ class ElementMatrix(Core):
 
     @cached_property
     def realization(self) -> Realization:
+        if self.source is not None:
+            return self.source
+        if not self.shared_unstable_pole:
+            return self._side_by_side()
+        # No controller could hold two copies. Delays may have to lead their lags to let them merge.
+        flipped = ElementMatrix._side_by_side(ElementMatrix(list(zip(*self.rows)))).network
+        forms = self._side_by_side(), Realization.of(flipped.with_matrix(flipped.matrix.T))
+        return min(map(minimal, forms), key=lambda form: (form.eigenvalues.real > 0).sum())
+
+    @cached_property
+    def shared_unstable_pole(self) -> tuple[tuple[int, int], tuple[int, int], complex] | None:
+        """Two elements of one row or column, and a pole that may be one mode or two."""
+        if self.source is not None:
+            return None
+        every = ((i, j, pole) for i, j, g in self.items() for pole in g.poles.tolist())
+        found = [(i, j, pole) for i, j, pole in every if pole.real > NO_WIDTH * abs(pole)]
+        for (i, j, pole), (k, m, other) in combinations(found, 2):
+            if (i == k) != (j == m) and abs(pole - other) < 1e-6 * abs(pole):
+                return (i, j), (k, m), pole
+        return None
+
+    def _side_by_side(self) -> Realization:
         # Each delay follows its lag, so the delayed signal is smooth and comes from the state.
         n, m = self.shape
         active = [(i, j, g) for i, j, g in self.items() if g.gain]
@@ -200,6 +286,9 @@ class ElementMatrix(Core):
         return padded
 
     def _rational(self, s: ComplexArray) -> ComplexArray:
+        if self.order > HIGH_ORDER:
+            each = [g.gain * values_from_roots(g.zeros, g.poles, s) for _, _, g in self.items()]
+            return np.transpose(each).reshape(len(s), *self.shape)
         points = s[:, None, None, None]
         value: ComplexArray = self._coefficients[0] + 0 * points
         for coefficient in self._coefficients[1:]:

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
+from collections.abc import Callable
+from contextlib import suppress
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -11,9 +13,13 @@ from ...common.arrays import Numeric
 from ...common.checks import real_array
 from ...common.labels import Labels
 from ...common.time_units import common_time_unit
-from .elements import Element, ElementMatrix
+from .elements import HIGH_ORDER, Element, ElementMatrix
+from .inversion import advanced, quotient_parts, times_polynomial
+from .minimal import minimal
 from .realization import Realization
 from .wiring import in_parallel, in_series
+
+_Core: TypeAlias = ElementMatrix | Realization
 
 
 class Operand(NamedTuple):
@@ -44,8 +50,8 @@ def add(left: Operand, right: Operand) -> Operand:
     if isinstance(a, ElementMatrix) and isinstance(b, ElementMatrix):
         terms = [[[g, h] for g, h in zip(*rows)] for rows in zip(a.rows, b.rows)]
         if (sums := _sums(terms)) is not None:
-            return Operand(ElementMatrix(sums, a.single and b.single), labels)
-    return Operand(in_parallel(a.realization, b.realization), labels)
+            return Operand(_with_source(sums, a, b, _parallel), labels)
+    return Operand(_parallel(a, b), labels)
 
 
 def negate(operand: Operand) -> Operand:
@@ -65,37 +71,102 @@ def multiply(left: Operand, right: Operand) -> Operand:
     if isinstance(a, ElementMatrix) and isinstance(b, ElementMatrix):
         if a_is_factor or b_is_factor:
             factor, matrix = (a, b) if a_is_factor else (b, a)
-            terms = [[[factor[0, 0] * g] for g in row] for row in matrix.rows]
+            pairs = [[[(factor[0, 0], g)] for g in row] for row in matrix.rows]
         else:
             columns = list(zip(*b.rows))
-            terms = [[[g * h for g, h in zip(row, c)] for c in columns] for row in a.rows]
-        if (products := _sums(terms)) is not None:
-            return Operand(ElementMatrix(products, a.single and b.single), labels)
-    after = [a.realization] * (b.shape[0] if a_is_factor else 1)
-    before = [b.realization] * (a.shape[1] if b_is_factor else 1)
-    return Operand(in_series(after, before), labels)
+            pairs = [[list(zip(row, column)) for column in columns] for row in a.rows]
+        with suppress(OverflowError):  # of the coefficients, which a state space does without
+            terms = [[[g * h for g, h in entry] for entry in row] for row in pairs]
+            if (products := _sums(terms)) is not None:
+                return Operand(_with_source(products, a, b, _series), labels)
+    return Operand(_series(a, b), labels)
 
 
 def divide(left: Operand, right: Operand) -> Operand:
     a, b = left.core, right.core
-    if not isinstance(b, ElementMatrix) or b.shape != (1, 1):
-        raise ValueError("divide only by a number or one transfer function; see bm.feedback")
+    if b.shape != (1, 1):
+        raise ValueError(
+            "divide only by a number or a system with one input and one output; see bm.feedback"
+        )
+    labels = _joined_labels(left, left, right)
+    if isinstance(b, Realization):
+        return Operand(_over_system(a.realization, b), labels)
     divisor = b[0, 0]
     if not divisor.gain:
         raise ZeroDivisionError("division by a transfer function that is zero")
     inverse = divisor.inverse()
-    if not isinstance(a, ElementMatrix):
-        if divisor.delay:
-            raise ValueError("dividing a general system by a delay is not causal")
-        factor = Operand(inverse.as_matrix, {"time_unit": right.labels.get("time_unit")})
-        return multiply(Operand(a, left.labels), factor)
+
+    def over_element(core: _Core, _: _Core) -> Realization:
+        return _series(advanced(core.realization, divisor.delay), inverse.as_matrix)
 
     def quotient(g: Element) -> Element:
         cancels = not g.gain or math.isclose(g.delay, divisor.delay, rel_tol=1e-12)
         return g.with_delay(0.0 if cancels else g.delay - divisor.delay) * inverse
 
-    rows = [[quotient(g) for g in row] for row in a.rows]
-    return Operand(ElementMatrix(rows, a.single), _joined_labels(left, left, right))
+    if isinstance(a, ElementMatrix):
+        with suppress(OverflowError):
+            rows = [[quotient(g) for g in row] for row in a.rows]
+            return Operand(_with_source(rows, a, inverse.as_matrix, over_element), labels)
+    return Operand(over_element(a, b), labels)
+
+
+def _over_system(a: Realization, b: Realization) -> Realization:
+    # Differentiating both sides adds modes at the origin, which cancel.
+    return minimal(_series(*quotient_parts(a, b)), 1e-12, origin_only=True)
+
+
+def _parallel(a: _Core, b: _Core) -> Realization:
+    if _is_improper(a) or _is_improper(b):
+        raise ValueError(
+            "an improper term cannot be added to one with another delay: divide both by the "
+            "highest power of s, as in 1 / s / (1 + bm.delay(1) / s)"
+        )
+    return in_parallel(a.realization, b.realization)
+
+
+def _series(a: _Core, b: _Core) -> Realization:
+    """`a b`, where a 1x1 system scales every element of the other."""
+    for factor, other in ((a, b), (b, a)):
+        if isinstance(factor, ElementMatrix) and _is_improper(factor):
+            g = factor[0, 0]
+            lags = Element.of_roots(np.zeros(0, complex), g.poles, 1.0, g.delay)
+            return times_polynomial(_series(lags.as_matrix, other.realization), g.num)
+    if a.shape[1] == b.shape[0]:
+        return in_series([a.realization], [b.realization])
+    if a.shape == (1, 1):
+        return in_series([a.realization] * b.shape[0], [b.realization])
+    return in_series([a.realization], [b.realization] * a.shape[1])
+
+
+def _is_unstable(core: ElementMatrix) -> bool:
+    return any(pole.real > 0 for _, _, g in core.items() for pole in g.poles.tolist())
+
+
+def _is_improper(core: _Core) -> bool:
+    return isinstance(core, ElementMatrix) and core[0, 0].relative_degree < 0
+
+
+def _with_source(
+    rows: list[list[Element]],
+    a: ElementMatrix,
+    b: ElementMatrix,
+    operation: Callable[[_Core, _Core], Realization],
+) -> ElementMatrix:
+    """The result of `operation`; with its state space, wherever the elements would lose by it.
+
+    They would copy a state space's modes or an unstable pole, or hold a long sum in coefficients.
+    """
+    result = ElementMatrix(rows, a.single and b.single)
+    needed = a.source is not None or b.source is not None
+    if result.shape != (1, 1):
+        needed = needed or any(map(_is_unstable, (a, b)))
+    if operation is _parallel or a.shape[1] > 1:
+        needed = needed or result.order > HIGH_ORDER
+    if not needed or a.shared_unstable_pole or b.shared_unstable_pole or _is_improper(result):
+        return result
+    with suppress(ValueError):  # two improper terms may make a proper result
+        return ElementMatrix(rows, result.single, operation(a, b))
+    return result
 
 
 def _joined_labels(output_side: Operand, input_side: Operand, *others: Operand) -> Labels:
@@ -128,7 +199,10 @@ def _sum(terms: list[Element]) -> Element | None:
             return None
         if np.array_equal(g.den, total.den):
             total = Element(np.polyadd(total.num, g.num), g.den, g.delay)
+            poles = g.poles
         else:
             num = np.polyadd(np.convolve(total.num, g.den), np.convolve(g.num, total.den))
+            poles = np.r_[total.poles, g.poles]
             total = Element(num, np.convolve(total.den, g.den), g.delay)
+        total = total.with_roots(None, poles) if total.order > 2 else total
     return total

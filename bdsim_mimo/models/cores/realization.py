@@ -7,11 +7,14 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...common.arrays import Array, ComplexArray, Mask, RealOrComplex
+from ...common.arrays import Array, ComplexArray
 from ...common.checks import delay_array, real_array
+from ...common.matrix_stacks import spectral_radius
+from .clusters import snapped_eigenvalues
 from .interface import Core
-
-_CHUNK_ENTRIES = 2_000_000  # bounds the memory of a batched solve
+from .laurent import Expansion, expansion_at
+from .network import Network, reachable, without_residue
+from .pencil import Pencil
 
 
 class Realization(Core):
@@ -36,68 +39,70 @@ class Realization(Core):
         self.A, self.B, self.C, self.D, self.delays = a, b, c, d, lags
         self.shape = (d.shape[0] - len(lags), d.shape[1] - len(lags))
 
+    @staticmethod
+    def of(network: Network) -> Realization:
+        x, nodes = network.states, network.nodes
+        rows, columns = (np.r_[:x, nodes:size, x:nodes] for size in network.matrix.shape)
+        whole = network.matrix[rows][:, columns]
+        A, B, C, D = whole[:x, :x], whole[:x, x:], whole[x:, :x], whole[x:, x:]
+        return Realization(A, B, C, D, network.delays)
+
     @property
     def realization(self) -> Realization:
         return self
 
+    @cached_property
+    def network(self) -> Network:
+        x, lines = len(self.A), len(self.delays)
+        rows, columns = (np.r_[:x, x + k : x + k + lines, x : x + k] for k in self.shape)
+        whole = np.vstack([np.hstack([self.A, self.B]), np.hstack([self.C, self.D])])
+        return Network(whole[rows][:, columns], x, self.delays)
+
+    @cached_property
+    def pencil(self) -> Pencil:
+        return Pencil(self.network.balanced())
+
+    @cached_property
+    def origin(self) -> Expansion | None:
+        """The series round s = 0, if there are modes there."""
+        return expansion_at(self.pencil, 0.0)
+
     def evaluate(self, s: ComplexArray) -> ComplexArray:
-        n, m = self.shape
-        seen = np.hstack([self.C[:n], self.D[:n, m:]])
+        values, near = np.empty((len(s), *self.shape), complex), np.zeros(len(s), bool)
+        if (origin := self.origin) is not None:
+            near = np.abs(s) < origin.cluster.radius / 4
+            values[near] = origin(s[near])
         try:
-            parts = [seen @ np.linalg.solve(*self.equations(part)) for part in self._chunks(s)]
+            values[~near] = self.pencil.response(s[~near])
         except np.linalg.LinAlgError:
             raise ValueError("the response is infinite: s is a pole of the system") from None
-        return np.asarray(np.concatenate(parts) + self.D[:n, :m], complex)
-
-    def equations(self, s: ComplexArray) -> tuple[ComplexArray, ComplexArray]:
-        """M and N in `M [x, w] = N u`, at each s."""
-        (n, m), states = self.shape, len(self.A)
-        inner, driven = self._inner_links(), np.vstack([self.B[:, :m], self.D[n:, :m]])
-        through: ComplexArray = np.ones((len(s), len(inner), 1), complex)
-        own = through.copy()
-        own[:, :states, 0] = s[:, None]
-        through[:, states:, 0] = np.exp(-s[:, None] * self.delays)
-        return own * np.eye(len(inner)) - through * inner, through * driven
-
-    def between_delays(self, s: ComplexArray) -> ComplexArray:
-        """The rational system from w to z."""
-        n, m = self.shape
-        return np.concatenate([self._rational(part)[:, n:, m:] for part in self._chunks(s)])
+        return values
 
     def dcgain(self) -> Array:
-        if not self.modes_at_origin:
-            finite: Array = self.evaluate(np.zeros(1, complex))[0].real
-            return finite
-        # A is singular: the Laurent series on a small circle tells true poles from hidden ones.
-        terms = self.laurent()
-        gain: Array = terms[0].copy()
-        for term, matters in zip(terms[1:], above_rounding(terms)[1:]):
-            gain = np.where(matters, np.copysign(np.inf, term), gain)
-        return gain
-
-    def laurent(self) -> Array:
-        """Terms of s^0, s^-1, ... on a circle inside every other pole, each times radius^k."""
-        radius = 1e-3 * min([*np.abs(self.corners()), *(1 / self.delays)], default=1.0)
-        circle = radius * np.exp(2j * np.pi * np.arange(16) / 16)
-        return np.fft.ifft(self.evaluate(circle), axis=0)[:5].real
+        if self.origin is not None:
+            return self.origin.at_centre().copy()
+        (values,), (terms,) = self.pencil.response_with_terms(np.zeros(1, complex))
+        return without_residue(values.real, terms, 1e-16)
 
     def envelope(self, omega: Array) -> Array:
-        n, m = self.shape
+        k = len(self.delays)
 
         def bound(part: Array) -> Array:
-            sizes = np.abs(self._rational(1j * part))
-            loop = sizes[:, n:, m:]
+            sizes = np.nan_to_num(np.abs(self.pencil.with_delays_cut(1j * part)), nan=1e50)
+            loop = sizes[:, :k, :k]
             bounded = np.ones(len(part), bool)
             if self.has_delay_loop:
-                bounded = np.abs(np.linalg.eigvals(loop)).max(axis=1) < 0.999
-            gap = np.eye(len(self.delays)) - loop * bounded[:, None, None]
-            total = sizes[:, :n, :m] + sizes[:, :n, m:] @ np.linalg.solve(gap, sizes[:, n:, :m])
+                bounded = spectral_radius(loop) < 0.999
+            gap = np.eye(k) - loop * bounded[:, None, None]
+            total = sizes[:, k:, k:] + sizes[:, k:, :k] @ np.linalg.solve(gap, sizes[:, :k, k:])
             return np.where(bounded[:, None, None], total, 1e100)
 
-        return np.concatenate([bound(part) for part in self._chunks(omega)])
+        return np.concatenate([bound(part) for part in self.pencil.chunks(omega)])
 
     def corners(self) -> ComplexArray:
-        roots = np.concatenate([self.eigenvalues, self._modes_without_delays])
+        roots = self.eigenvalues
+        if self.has_delay_loop:
+            roots = np.concatenate([roots, self._modes_without_delays])
         moving: ComplexArray = roots[roots != 0]
         return moving
 
@@ -115,46 +120,26 @@ class Realization(Core):
 
     @cached_property
     def eigenvalues(self) -> ComplexArray:
-        return snapped_eigenvalues(self.A)
+        """Of A, with those that rounding cannot tell from zero set to it."""
+        return snapped_eigenvalues(self.pencil.network.A)
 
-    @cached_property
+    @property
     def modes_at_origin(self) -> int:
-        """How many modes sit at s = 0, once the delays are replaced by wires."""
-        loop = self._instant_loop()
-        hidden = len(loop) - (np.linalg.matrix_rank(loop) if len(loop) else 0)
-        return int((self._modes_without_delays == 0).sum() + hidden)
+        """Hidden ones included."""
+        return 0 if self.origin is None else self.origin.cluster.zeros
 
     @cached_property
     def has_delay_loop(self) -> bool:
         """Whether a delayed signal feeds back to itself, so that A does not hold every pole."""
-        reach = (self._inner_links() != 0).astype(float)
-        for _ in range(len(reach).bit_length()):
-            reach = np.minimum(reach + reach @ reach, 1.0)
-        return bool(np.diag(reach)[len(self.A) :].any())
+        return bool(np.diag(reachable(self.network.links))[len(self.A) :].any())
 
     @cached_property
     def _modes_without_delays(self) -> ComplexArray:
-        n, m = self.shape
-        wires = np.linalg.lstsq(self._instant_loop(), self.C[n:], rcond=None)[0]
-        return snapped_eigenvalues(self.A + self.B[:, m:] @ wires)
-
-    def _instant_loop(self) -> Array:
-        n, m = self.shape
-        return np.eye(len(self.delays)) - self.D[n:, m:]
-
-    def _inner_links(self) -> Array:
-        """From [x, w] to [dx/dt, z]."""
-        n, m = self.shape
-        return np.block([[self.A, self.B[:, m:]], [self.C[n:], self.D[n:, m:]]])
-
-    def _rational(self, s: ComplexArray) -> ComplexArray:
-        """The system from [u, w] to [y, z], with the delays cut out."""
-        pencil = s[:, None, None] * np.eye(len(self.A)) - self.A
-        return np.asarray(self.C @ np.linalg.solve(pencil, self.B[None]) + self.D, complex)
-
-    def _chunks(self, points: RealOrComplex) -> list[RealOrComplex]:
-        size = max(1, _CHUNK_ENTRIES // (len(self.A) + max(self.D.shape)) ** 2)
-        return [points[k : k + size] for k in range(0, len(points) or 1, size)]
+        x, links = len(self.A), self.pencil.network.links
+        instant = np.eye(len(self.delays)) - links[x:, x:]
+        wires = np.linalg.lstsq(instant, links[x:, :x], rcond=None)[0]
+        terms = np.abs(links[:x, :x]) + np.abs(links[:x, x:]) @ np.abs(wires)
+        return snapped_eigenvalues(without_residue(links[:x, :x] + links[:x, x:] @ wires, terms))
 
     def _followed_up_to(self, omega: Array) -> tuple[Array, ComplexArray]:
         """A grid through `omega` on which no element turns by over a radian, and the values."""
@@ -173,15 +158,3 @@ class Realization(Core):
                 return grid, values
             grid = np.unique(np.r_[grid, (grid[1:] + grid[:-1])[coarse] / 2])
         return grid, self.evaluate(1j * grid)
-
-
-def above_rounding(laurent_terms: Array) -> Mask:
-    sizes = np.abs(laurent_terms)
-    matters: Mask = sizes > 1e-7 * sizes.max(axis=0) + 1e-13
-    return matters
-
-
-def snapped_eigenvalues(matrix: Array) -> ComplexArray:
-    """Eigenvalues, with those at rounding level set to exactly zero."""
-    roots = np.linalg.eigvals(matrix).astype(complex)
-    return np.where(np.abs(roots) < 1e-12 * np.abs(roots).max(initial=0.0), 0, roots)

@@ -5,8 +5,10 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 import numpy as np
+from scipy.linalg import lapack
 
-from ...common.arrays import Array
+from ...common.arrays import Array, Positions
+from .network import reachable, without_residue
 from .realization import Realization
 
 
@@ -32,8 +34,11 @@ def connect(
         outputs = _solve_algebraic(feed @ loop, outputs)
         inputs = inputs + loop @ outputs
     dynamics = whole[:inner, inner:] @ inputs
+    terms = np.abs(whole[:inner, inner:]) @ np.abs(inputs)
     dynamics[:, :inner] += whole[:inner, :inner]
-    out = pick @ outputs
+    # What is left of terms that cancel would pass for a slow mode, or for a direct path.
+    dynamics = without_residue(dynamics, terms)
+    out = without_residue(pick @ outputs, np.abs(pick) @ np.abs(outputs))
     if through is not None:
         out[:, inner:] += through
     r_then_w = [*range(inner, inner + drive.shape[1]), *range(states, inner)]
@@ -89,4 +94,11 @@ def _solve_algebraic(loop: Array, right: Array) -> Array:
         total = total + term
     if np.abs(1 - np.linalg.eigvals(loop)).min() < 1e-12:
         raise ValueError("the loop has no solution: its instantaneous gain is exactly -1")
-    return np.linalg.solve(np.eye(len(loop)) - loop, right).astype(float)
+    even, _, _, scales, _ = lapack.dgebal(loop, scale=1)
+    solved = scales[:, None] * np.linalg.solve(np.eye(len(loop)) - even, right / scales[:, None])
+    return np.where((right != 0) | (reachable(loop) @ (right != 0)), solved, 0.0)
+
+
+def selected(system: Realization, rows: Positions, columns: Positions) -> Realization:
+    n, m = system.shape
+    return connect([system], np.eye(m)[:, columns], np.eye(n)[rows])
