@@ -4,24 +4,27 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 from itertools import combinations
 from typing import overload
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from scipy.optimize import brentq
 
-from ..common.arrays import Array, ComplexArray, logspace
+from ..common.arrays import Array, ComplexArray
 from ..common.checks import one_of, real_array, real_number
 from ..common.errors import Unsuitable
 from ..common.scaling import rank
 from ..models import maclaurin
 from ..models.arguments import PlantLike, as_matrix, as_plant
+from ..models.cores.network import without_residue
 from ..models.gain_matrices import ZERO_RELATIVE_GAIN, invertible, niederlinski_of, relative
 from ..models.system import System, element_name
 from ..models.transfer import TransferMatrix
 from .element_frequencies import bandwidth, lag_frequency
+from .horizon import time_scale
 from .requirements import checked_pairing, require_stable, square
+from .roots import rhp_zeros as rhp_zeros  # it was released here
 
 _MOST_SUBSETS = 200_000
 
@@ -35,7 +38,7 @@ def rga(G: PlantLike, omega: ArrayLike = 0.0) -> NDArray[np.inexact]:
 
     It is real at `omega = 0` and complex otherwise; an array of frequencies adds a first axis.
     `G` may be a plain gain matrix. A non-square plant uses the pseudo-inverse, which depends
-    on the signals' units. Integrators must fill whole rows or whole columns.
+    on the signals' units. With integrators, `omega = 0` means the limit.
 
     >>> bm.rga(bm.plants.wood_berry()).round(3)
     array([[ 2.009, -1.009],
@@ -176,46 +179,27 @@ def select_inputs(G: PlantLike, omega: float = 0.0) -> tuple[int, ...]:
     return tuple(subsets[smallest.argmax()].tolist())
 
 
-def rhp_zeros(G: PlantLike) -> Array:
-    """The real positive s at which `det G(s)` changes sign, slowest first.
-
-    Such a zero z limits the bandwidth of every controller to about z / 2 in one direction.
-    Complex zeros and double zeros are not found.
-
-    >>> bm.rhp_zeros(bm.plants.two_tank()).round(4)
-    array([0.0043])
-    """
-    plant = square(as_plant(G), "det G")
-    rates = np.abs(np.append(plant.core.corners(), 1 / plant.core.realization.delays))
-    if not len(rates):
-        return np.zeros(0)
-
-    def determinant(s: Array) -> Array:
-        # Relative to its rows and columns, so that rounding noise can be told from a sign.
-        values = plant.core.evaluate(s + 0j).real
-        for axis in (1, 2) * 3 * (plant.shape[0] > 1):
-            values = values / (np.abs(values).max(axis=axis, keepdims=True) + 1e-300)
-        scaled: Array = np.linalg.det(values)
-        return scaled
-
-    top = min(1e3 * rates.max(), 500 / max(plant.core.delay_span(), 1e-300))
-    s = logspace(1e-6 * rates.min(), top, 60)
-    values = determinant(s)
-    clear = np.abs(values) > (1e-12 if plant.shape[0] > 1 else 1e-290)
-    s, values = s[clear], values[clear]
-    poles = plant.core.realization.eigenvalues
-    real_poles, zeros = poles[poles.imag == 0].real, []
-    for k in np.flatnonzero(np.sign(values[1:]) != np.sign(values[:-1])):
-        low, high = s[k], s[k + 1]
-        if not ((low < real_poles) & (real_poles < high)).any():  # a pole changes the sign too
-            zeros.append(
-                brentq(lambda x: determinant(np.array([x]))[0], low, high, xtol=1e-13 * low)
-            )
-    return np.array(zeros)
-
-
 def steady_rga(plant: System) -> Array:
-    return relative(steady_gains(plant))
+    if np.isfinite(gains := plant.dcgain()).all():
+        return relative(gains)
+    # The pseudo-inverse feels the size of each row and column, so a direction will not do for it.
+    if plant.shape[0] == plant.shape[1]:
+        with suppress(Unsuitable):
+            return relative(steady_gains(plant))
+    return _limit_of_rga(plant)
+
+
+def _limit_of_rga(plant: System) -> Array:
+    """At zero frequency, by Richardson's extrapolation along the real axis."""
+    s = 1e-5 / time_scale(plant.core) * np.array([1.0, 2.0, 4.0])
+    near, middle, far = (relative(values) for values in plant.core.at(s).real.astype(float))
+    limit, coarser = 2 * near - middle, 2 * middle - far
+    if np.abs(limit - coarser).max() > 1e-3 * np.abs(limit).max():
+        raise Unsuitable(
+            "the plant is integrating, and its relative gains grow without end towards zero "
+            "frequency: use a frequency above zero, as in bm.rga(G, omega)"
+        )
+    return without_residue((4 * limit - coarser) / 3, np.ones(1), 1e-9)
 
 
 def steady_gains(plant: System) -> Array:

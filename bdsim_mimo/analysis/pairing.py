@@ -10,6 +10,7 @@ import numpy as np
 
 from ..common.arrays import Array
 from ..common.checks import one_of, positive_number
+from ..common.errors import Undecidable
 from ..common.tabulation import cell_text
 from ..models.arguments import PlantLike, as_plant
 from ..models.gain_matrices import (
@@ -22,8 +23,9 @@ from ..models.gain_matrices import (
     workable_pairings,
 )
 from ..models.system import System
-from .interaction import erga, rga, rhp_zeros, rnga, steady_gains
+from .interaction import erga, rga, rnga, steady_gains
 from .requirements import square
+from .roots import rhp_zeros
 
 NO_PAIRING = (
     "No pairing has positive relative gains and a positive Niederlinski index: "
@@ -103,9 +105,14 @@ def _excluded_pairs(plant: System, relative_gains: Array) -> list[str]:
 
 def _limiting_zeros(plant: System) -> list[str]:
     unit = f" /{plant.time_unit}" if plant.time_unit else ""
+    try:
+        zeros = rhp_zeros(plant, 3)
+    except Undecidable as error:
+        return [f"The right-half-plane zeros of det G are not known: {error}"]
+    places = (f"{z.real:.4g}" + f" +- {z.imag:.4g}j" * bool(z.imag) for z in zeros[zeros.imag >= 0])
     return [
-        f"det G has a right-half-plane zero at {zero:.4g}{unit}, which limits every controller"
-        for zero in rhp_zeros(plant)[:3]
+        f"det G has a right-half-plane zero at {place}{unit}, which limits every controller"
+        for place in places
     ]
 
 

@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ..analysis.interaction import rhp_zeros
+from ..analysis.roots import rhp_zeros
 from ..common.arrays import Array
 from ..common.checks import one_of
 from ..models import maclaurin
@@ -51,7 +51,7 @@ def dynamic_detuning(
     array([[ 0.2448,  0.    ],
            [ 0.    , -0.0723]])
 
-    A loop whose Td comes out negative is PI. With the decoupler, only real zeros are found.
+    A loop whose Td comes out negative is PI. With the decoupler, only real zeros are kept.
     """
     plant = stable_square(G)
     if plant.shape != (2, 2):
@@ -109,6 +109,8 @@ def _diagonal(
     """The delay, zeros and relative degree of diagonal element i of `plant * front`."""
     terms = [g for g, weight in zip(plant.core.rows[i], front[:, i]) if weight and g.gain]
     zeros = terms[0].zeros if len(terms) == 1 else rhp_zeros(plant[[i], :] * front[:, [i]])
+    if len(terms) > 1:  # a sum of delays may have complex zeros without end
+        zeros = zeros[zeros.imag == 0].real
     for zero in zeros[(zeros.real > 0) & (zeros.imag >= 0)]:
         place = f"{zero:.5g}" if zero.imag else f"{zero.real:.5g}"
         notes.append(f"the loop of {plant.outputs[i]} keeps its right-half-plane zero at {place}")
