@@ -120,6 +120,9 @@ class Design:
         return hash((self.method, self.pairing))
 
 
+AnyDesign: TypeAlias = Design
+
+
 class _Tuning(Mapping[str, TuningValue]):
     """A read-only mapping of plain values, which can be pickled."""
 

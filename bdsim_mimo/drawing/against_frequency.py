@@ -39,7 +39,7 @@ def draw_relative_gains(plant: System, omega: Array, sizes: Array, given: Axes |
     ax.axhline(1, **GUIDE)
     if len(pairs) <= 16:
         legend(ax, lines, [f"{plant.outputs[i]} with {plant.inputs[j]}" for i, j in pairs])
-    label(ax, _frequency(plant.time_unit), "magnitude of the relative gain")
+    label(ax, frequency_label(plant.time_unit), "magnitude of the relative gain")
     return ax
 
 
@@ -85,7 +85,7 @@ def _names(loops: Loops) -> list[str]:
     return [marked(name or "loop", loop.unstable) for name, loop in loops.items()]
 
 
-def _frequency(unit: str | None) -> str:
+def frequency_label(unit: str | None) -> str:
     return with_unit("frequency", f"rad/{unit or 'time unit'}")
 
 
@@ -98,4 +98,4 @@ def _frame(ax: Axes, loops: list[LoopCurves], span: tuple[float, float], name: s
 
     omega = np.concatenate([active(loop) for loop in loops])
     ax.set(xlim=(omega.min(), omega.max()), ylim=span)
-    label(ax, _frequency(loops[0].time_unit), name)
+    label(ax, frequency_label(loops[0].time_unit), name)

@@ -66,11 +66,13 @@ def label(ax: Axes, x: str | None = None, y: str | None = None, title: str | Non
             setter(text, parse_math=False, fontsize="medium")
 
 
-def legend(ax: Axes, lines: Sequence[Artist], names: Sequence[str], below: bool = False) -> Legend:
+def legend(
+    ax: Axes, lines: Sequence[Artist], names: Sequence[str], below: bool = False, columns: int = 4
+) -> Legend:
     """`below` puts it under the figure, clear of the curves, if the layout can make room."""
     blank = ["-"] * len(lines)
     if below and ax.figure.get_constrained_layout():
-        columns = min(len(lines), 4)
+        columns = min(len(lines), columns)
         box = ax.figure.legend(
             lines, blank, fontsize="small", loc="outside lower center", ncols=columns, frameon=False
         )

@@ -2,9 +2,11 @@
 
 from .of_plants import rga, step_grid
 from .of_results import (
+    bode,
     envelope,
     fit,
     log_modulus,
+    nyquist,
     responses,
     singular_values,
     stability_bounds,
@@ -12,9 +14,11 @@ from .of_results import (
 )
 
 __all__ = [
+    "bode",
     "envelope",
     "fit",
     "log_modulus",
+    "nyquist",
     "responses",
     "rga",
     "singular_values",

@@ -5,12 +5,14 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, TypeAlias, TypeVar
 
+from ..analysis.crossovers import Crossovers, crossovers, open_loop_curve
 from ..analysis.mismatch import Mismatch
+from ..analysis.requirements import square
 from ..analysis.robustness import Robustness, curves_of
 from ..analysis.simulation import Response, trace_of
 from ..designers.compare import ComparisonRow
 from ..designers.compare.ranking import Comparison, point_of
-from ..designers.design import Design
+from ..designers.design import AnyDesign, Design
 from ..drawing.against_frequency import (
     LoopCurves,
     draw_log_modulus,
@@ -18,9 +20,12 @@ from ..drawing.against_frequency import (
     draw_stability_bounds,
 )
 from ..drawing.against_time import draw_responses
+from ..drawing.open_loop import OpenLoopCurve, draw_bode, draw_nyquist
 from ..drawing.style import AxesGrid, AxesLike
 from ..drawing.tradeoff import draw_tradeoff
 from ..identification.result import Identification
+from ..models.arguments import as_plant
+from ..models.system import System
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -28,7 +33,8 @@ if TYPE_CHECKING:
 _Result = TypeVar("_Result")
 Several: TypeAlias = _Result | Sequence[_Result] | Mapping[str, _Result]
 """One result, a list of them, or a mapping from names."""
-Designs: TypeAlias = Several[Design | ComparisonRow | Robustness]
+Designs: TypeAlias = Several[AnyDesign | ComparisonRow | Robustness]
+OpenLoops: TypeAlias = Several[System | AnyDesign | ComparisonRow | Crossovers]
 
 
 def responses(runs: Several[Response], axes: AxesLike | None = None) -> AxesGrid:
@@ -83,7 +89,7 @@ def tradeoff(comparison: Iterable[ComparisonRow], ax: Axes | None = None) -> Axe
 
 
 def _loops(designs: Designs) -> dict[str, LoopCurves]:
-    named: dict[str, Design | ComparisonRow | Robustness] = _by_name(designs)
+    named: dict[str, AnyDesign | ComparisonRow | Robustness] = _by_name(designs)
     loops = {}
     for name, item in named.items():
         design = item.design if isinstance(item, ComparisonRow) else item
@@ -94,11 +100,11 @@ def _loops(designs: Designs) -> dict[str, LoopCurves]:
     return loops
 
 
-def _by_name(results: Several[_Result]) -> dict[str, _Result]:
+def _by_name(results: Several[_Result], default: str = "run") -> dict[str, _Result]:
     if isinstance(results, Mapping):
         named = {str(name): result for name, result in results.items()}
     elif isinstance(results, Sequence):
-        methods = [getattr(result, "method", "run") for result in results]
+        methods = [getattr(result, "method", default) for result in results]
         named = {
             f"{method} {k}" if methods.count(method) > 1 else method: result
             for k, (method, result) in enumerate(zip(methods, results), 1)
@@ -108,3 +114,33 @@ def _by_name(results: Several[_Result]) -> dict[str, _Result]:
     if not named:
         raise ValueError("there is nothing to plot")
     return named
+
+
+def bode(loops: OpenLoops, axes: AxesLike | None = None) -> AxesGrid:
+    """Magnitude and phase of a loop transfer L, with the gain and phase margins marked.
+
+    `loops` is such a system, a design, or a result of `bm.crossovers`; or a list or a mapping from
+    names of them. A matrix gives one curve per channel, with the others closed. A design's loops
+    are opened at the plant's inputs. `axes` holds two, one above the other.
+    """
+    return draw_bode(_open_loops(loops), axes)
+
+
+def nyquist(loops: OpenLoops, ax: Axes | None = None) -> Axes:
+    """L in the complex plane near -1, with the margins marked. `loops` is as for `bode`."""
+    return draw_nyquist(_open_loops(loops), ax)
+
+
+def _open_loops(loops: OpenLoops) -> dict[str, OpenLoopCurve]:
+    named: dict[str, System | AnyDesign | ComparisonRow | Crossovers] = _by_name(loops, "L")
+    curves = {}
+    for name, given in named.items():
+        item = given.design if isinstance(given, ComparisonRow) else given
+        if isinstance(item, Crossovers):
+            curves[name] = open_loop_curve(item)
+            continue
+        L = item.controller * item.plant if isinstance(item, Design) else as_plant(item)
+        for k, channel in enumerate(square(L, "a loop transfer").inputs):
+            words = [name, channel * (L.shape != (1, 1))]
+            curves[", ".join(filter(None, words))] = open_loop_curve(crossovers(L, k))
+    return curves
