@@ -5,6 +5,8 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Any
 
 from . import devices, former_paths, plots
+from .analysis.crossovers import Crossovers, crossovers
+from .analysis.disk_margins import DiskMargins, disk_margins
 from .analysis.indices import Indices, indices
 from .analysis.interaction import (
     condition_number,
@@ -13,7 +15,6 @@ from .analysis.interaction import (
     niederlinski,
     rfa,
     rga,
-    rhp_zeros,
     rnga,
     select_inputs,
 )
@@ -21,6 +22,7 @@ from .analysis.margins import Integrity, Margins, integrity, margins
 from .analysis.mismatch import Mismatch, mismatch
 from .analysis.pairing import Pairings, pairings
 from .analysis.robustness import Robustness, robustness
+from .analysis.roots import minreal, poles, rhp_zeros
 from .analysis.simulation import (
     Response,
     StepResponse,
@@ -29,6 +31,7 @@ from .analysis.simulation import (
     step_response,
 )
 from .analysis.stability import is_stable
+from .analysis.step_info import step_info
 from .common.checks import Limits
 from .designers.blt import blt, blt_centralized
 from .designers.centralized import davison, tanttu_lieslehto
@@ -74,10 +77,12 @@ __all__ = [
     "Comparison",
     "Controller",
     "ControllerLike",
+    "Crossovers",
     "Decoupler",
     "DelaySystem",
     "Design",
     "DesignError",
+    "DiskMargins",
     "Identification",
     "Indices",
     "Integrity",
@@ -102,11 +107,13 @@ __all__ = [
     "compare",
     "condition_number",
     "critical_frequencies",
+    "crossovers",
     "davison",
     "decoupled",
     "decoupler",
     "delay",
     "devices",
+    "disk_margins",
     "dynamic_detuning",
     "effective_loops",
     "effective_tf",
@@ -127,12 +134,14 @@ __all__ = [
     "load",
     "load_fit",
     "margins",
+    "minreal",
     "mismatch",
     "niederlinski",
     "optimize",
     "pairings",
     "plants",
     "plots",
+    "poles",
     "read_record",
     "reduce_order",
     "rfa",
@@ -147,6 +156,7 @@ __all__ = [
     "simulate",
     "simulator",
     "sopdt",
+    "step_info",
     "step_response",
     "step_test",
     "tanttu_lieslehto",

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..common.arrays import Array
+from ..common.arrays import Array, Mask
 from ..common.checks import real_array
 from ..common.tabulation import text_table
 from ..models.signal import Signal, SignalLike, as_signal, segments, value_and_slope
@@ -22,7 +22,8 @@ class Indices:
     """Indices of one run: one value per output, or per plant input for `tv`.
 
     The integrals cover the whole run. Overshoot, peak time and settling time refer to the last
-    step in each output's set point, and look as far as the next change in any set point or load.
+    step in each output's set point, and look as far as the next step in any set point or load
+    (the samples of a curve or of noise are no steps).
     An output whose set point never steps has no overshoot (NaN); its peak and settling are those
     of its largest error, timed from the start. Every index of an unstable loop is infinite.
     """
@@ -53,7 +54,7 @@ class Indices:
 
     @cached_property
     def itae(self) -> Array:
-        """The integral of t |r - y|."""
+        """The integral of t |r - y|, with t from the start."""
         return self._unless_unstable(lambda: self._error.times_t().integral_of_magnitude())
 
     @cached_property
@@ -83,16 +84,21 @@ class Indices:
         result = np.full((3, len(self._names[0])), np.inf)
         if self._unstable:
             return list(result)
-        times, _, _, jumps = segments(self._stimuli)
+        times, values, _, jumps = segments(self._stimuli)
         first, last = self._error.knots[[0, -1]]
+        slack = 1e-11 * (last - first) + 1e-15 * abs(last)
+        each = jumps.reshape(len(times), -1).T
+        events = times[np.any([_events(times, sizes, first, last) for sizes in each], axis=0)]
         for i in range(result.shape[1]):
             t, error = self._error.outline(i)
-            steps = np.flatnonzero((np.abs(jumps[:, i, 0]) > 0) & (times < last * (1 - 1e-9)))
+            steps = np.flatnonzero(_steps(times, values[:, i], jumps[:, i, 0], first, last))
             start, size = first, 0.0
             if len(steps):
                 start, size = times[steps[-1]], jumps[steps[-1], i, 0]
-                stop = times[steps[-1] + 1] if steps[-1] + 1 < len(times) else np.inf
-                inside = (t > start + 1e-11 * last) & (t < stop - 1e-11 * last)
+                if start < first:  # a record shows only what was left of the step
+                    start, size = first, error[0]
+                stop = events[events > start].min(initial=np.inf)
+                inside = (t > start + slack) & (t < stop - slack)
                 t, error = np.r_[start, t[inside]], np.r_[size, error[inside]]
             result[:, i] = _transient(t - start, error, size)
         return list(result)
@@ -107,6 +113,27 @@ class Indices:
         if self._moves is not None:
             text += "\n" + text_table([["input", "TV"], *zip(self._names[1], self.tv.tolist())])
         return text
+
+
+def _is_continual(times: Array, jumps: Array, first: float, last: float) -> bool:
+    """Whether a signal is a sampled curve or noise, and not a few steps."""
+    changes = times[jumps != 0]
+    return len(changes) > 20 and bool(np.median(np.diff(changes)) < (last - first) / 40)
+
+
+def _steps(times: Array, values: Array, jumps: Array, first: float, last: float) -> Mask:
+    least = np.ptp(np.r_[0.0, values]) / 4 if _is_continual(times, jumps, first, last) else 0.0
+    steps: Mask = (np.abs(jumps) > least) & (times < last - 1e-9 * (last - first))
+    return steps
+
+
+def _events(times: Array, jumps: Array, first: float, last: float) -> Mask:
+    """Every change; of a continual signal, only those after a pause or far above the usual."""
+    changed: Mask = jumps != 0
+    if _is_continual(times, jumps, first, last):
+        sizes, pauses = np.abs(jumps[changed]), np.diff(times[changed], prepend=first)
+        changed[changed] = (sizes > 10 * np.median(sizes)) | (pauses > 10 * np.median(pauses))
+    return changed
 
 
 def _transient(t: Array, error: Array, step: float) -> tuple[float, float, float]:

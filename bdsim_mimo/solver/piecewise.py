@@ -54,13 +54,13 @@ class Piecewise:
         return _variation(np.concatenate([np.zeros_like(scaled[:, :1]), scaled], axis=1))
 
     def times_t(self) -> Piecewise:
+        """Times the time since zero, or since the first knot if that is later."""
+        starts = self.knots[:-1, None, None] - max(self.knots[0], 0.0)
         half = np.diff(self.knots)[:, None, None] / 2
         zero = np.zeros_like(self.coefficients[:, :1])
         constant = np.concatenate([self.coefficients, zero], axis=1)
         linear = np.concatenate([zero, self.coefficients], axis=1)
-        return Piecewise(
-            self.knots, constant * (self.knots[:-1, None, None] + half) + linear * half
-        )
+        return Piecewise(self.knots, constant * (starts + half) + linear * half)
 
     def variation(self) -> Array:
         """The total variation, with the jumps between pieces but none at the start."""
