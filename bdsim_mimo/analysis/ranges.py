@@ -10,6 +10,7 @@ import numpy as np
 from ..common.arrays import Array
 from ..common.scaling import even_shares
 from ..common.spans import CheckedSpan, Span, checked_span
+from ..models.arguments import AnyController
 from ..models.controller import Controller
 from ..models.cores.elements import Element
 from ..models.cores.network import without_residue
@@ -41,14 +42,13 @@ class Ranges:
     def of_plant(self, plant: System) -> System:
         return rescaled(plant, self.outputs, self.inputs)
 
-    def of_controller(self, K: Controller) -> Controller:
-        return rescaled_controller(K, self.outputs, self.inputs)
+    def of_controller(self, K: AnyController) -> AnyController:
+        if isinstance(K, Controller):
+            return rescaled_controller(K, self.outputs, self.inputs)
+        return rescaled(K, self.inputs, self.outputs)
 
     def of_loop(self, loop: Loop) -> Loop:
-        K = loop.controller
-        if isinstance(K, Controller):
-            return Loop(self.of_plant(loop.plant), self.of_controller(K))
-        return Loop(self.of_plant(loop.plant), rescaled(K, self.inputs, self.outputs))
+        return Loop(self.of_plant(loop.plant), self.of_controller(loop.controller))
 
     def describe(self, plant: System) -> str:
         sizes = [*self.outputs, *self.inputs]

@@ -7,6 +7,7 @@ import numpy as np
 from ..designers.compare.scoring import ComparisonRow
 from ..files.design_format import GAINS
 from ..files.plant_format import model_table
+from ..models.controller import Controller
 from ..models.system import System
 from ..models.transfer import TransferMatrix
 
@@ -14,15 +15,10 @@ from ..models.transfer import TransferMatrix
 def script(plant: System, row: ComparisonRow, horizon: float) -> str:
     """Python that builds and runs the diagram. Names enter it only as string literals."""
     K, n = row.controller, plant.shape[0]
-    gains = {name: repr(getattr(K, name).tolist()) for name in GAINS}
-    unused = ("kd", "tf") * (not K.kd.any()) + tuple(k for k in "bc" if (getattr(K, k) == 1).all())
-    gains = {name: value for name, value in gains.items() if name not in unused}
-    if K.decoupler is not None:
-        gains["decoupler"] = _source(K.decoupler).replace("\n", "\n    ")
     return f"""import bdsim_mimo as bm
 
 G = {_source(plant)}
-gains = {_call("bm.Controller", gains)}
+gains = {_pid_source(K) if isinstance(K, Controller) else _source(K)}
 design = bm.Design(G, gains)  # checks stability again
 print(design)
 
@@ -38,6 +34,15 @@ bd.connect(controller, plant)
 bd.compile()
 out = sim.run(bd, T={horizon / 2:g}, dt={horizon / 2000:g}, watch=[plant])
 """
+
+
+def _pid_source(K: Controller) -> str:
+    gains = {name: repr(getattr(K, name).tolist()) for name in GAINS}
+    unused = ("kd", "tf") * (not K.kd.any()) + tuple(k for k in "bc" if (getattr(K, k) == 1).all())
+    gains = {name: value for name, value in gains.items() if name not in unused}
+    if K.decoupler is not None:
+        gains["decoupler"] = _source(K.decoupler).replace("\n", "\n    ")
+    return _call("bm.Controller", gains)
 
 
 def _call(function: str, arguments: dict[str, str]) -> str:

@@ -6,7 +6,7 @@ import functools
 import html
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Literal, ParamSpec, TypeAlias, TypeVar, overload
+from typing import TYPE_CHECKING, Generic, Literal, ParamSpec, TypeAlias, TypeVar, overload
 
 import numpy as np
 
@@ -17,9 +17,11 @@ from ..common.arrays import Array
 from ..common.errors import Unsuitable
 from ..common.spans import Span, checked_span
 from ..common.tabulation import cell_text, text_table
+from ..models.arguments import AnyController, as_controller, as_plant, with_time_unit
 from ..models.controller import Controller
 from ..models.gain_matrices import Pairing
 from ..models.system import System
+from ..models.transfer import TransferFunction
 from .settings import Settings, settings_table
 
 TuningValue: TypeAlias = "float | str | Sequence[TuningValue]"
@@ -42,6 +44,12 @@ PLANT_MS = "plant_ms"
 """In the `tuning` of a design for a fit: the Ms to expect, and that of nine plants in ten."""
 _P = ParamSpec("_P")
 _R = TypeVar("_R")
+if TYPE_CHECKING:  # a default needs Python 3.13 at run time
+    import typing_extensions
+
+    _K = typing_extensions.TypeVar("_K", bound=AnyController, covariant=True, default=Controller)
+else:
+    _K = TypeVar("_K", covariant=True)
 
 
 class DesignError(ValueError):
@@ -49,12 +57,13 @@ class DesignError(ValueError):
 
 
 @dataclass(frozen=True, repr=False)
-class Design:
+class Design(Generic[_K]):
     """A controller that was found stable on `plant` with the exact delays, and how it was made.
 
-    Building one runs that check, and raises `DesignError` if it fails. `pairing` is None for a
-    full matrix. `tuning` holds the method's parameters, and `notes` what the method chose or
-    changed on the way. A design goes wherever a controller does.
+    Building one runs that check, and raises `DesignError` if it fails. `controller` is a
+    `bm.Controller`, or any system acting on the error. `pairing` is None for a full matrix.
+    `tuning` holds the method's parameters, and `notes` what the method chose or changed on the
+    way. A design goes wherever a controller does.
 
     >>> design = bm.blt(bm.plants.wood_berry())
     >>> design.pairing, round(design.tuning["F"], 3)
@@ -62,7 +71,7 @@ class Design:
     """
 
     plant: System
-    controller: Controller
+    controller: _K
     method: str = "given"
     pairing: Pairing | None = None
     tuning: _Tuning = field(default_factory=lambda: _Tuning({}))
@@ -74,7 +83,7 @@ class Design:
         def __init__(
             self,
             plant: System,
-            controller: Controller,
+            controller: _K,
             method: str = "given",
             pairing: Pairing | None = None,
             tuning: Mapping[str, TuningValue | Array] = ...,
@@ -82,16 +91,20 @@ class Design:
         ) -> None: ...
 
     def __post_init__(self) -> None:
-        found = robustness(self.plant, self.controller)
+        plant = as_plant(self.plant)
+        K = as_controller(self.controller, plant)
+        if isinstance(K, TransferFunction):
+            K.core[0, 0].require_proper("the controller")
+        found = robustness(plant, K)
         if not found.stable:
             raise DesignError(
                 f"{self.method}: these settings make the loop unstable. Try slower settings, "
                 "another pairing, or bm.optimize"
             )
-        unit = self.controller.time_unit or self.plant.time_unit
         self.__dict__.update(
+            plant=plant,
             robustness=found,
-            controller=self.controller.replace(time_unit=unit),
+            controller=with_time_unit(K, K.time_unit or plant.time_unit),
             tuning=_Tuning(self.tuning),
             notes=tuple(dict.fromkeys(self.notes)),
         )
@@ -104,6 +117,8 @@ class Design:
         - `"band"`: proportional band in per cent, with Ti, Td and the action. `span` is the pair
           (output ranges, input ranges) of the instruments: by default the plant's own, and if it
           has none, signals count as per cent.
+
+        A general system has no such settings, and the table only says what it is.
         """
         return settings_table(self.plant, self.controller, form, span)
 
@@ -120,7 +135,7 @@ class Design:
         return hash((self.method, self.pairing))
 
 
-AnyDesign: TypeAlias = Design
+AnyDesign: TypeAlias = Design[AnyController]
 
 
 class _Tuning(Mapping[str, TuningValue]):
@@ -151,7 +166,7 @@ def _plain(value: TuningValue | Array) -> TuningValue:
     return tuple(map(_plain, listed)) if isinstance(listed, list | tuple) else listed
 
 
-def summary(design: Design) -> tuple[str, list[str]]:
+def summary(design: AnyDesign) -> tuple[str, list[str]]:
     """A heading, and the lines that go under the table of settings."""
     K = design.controller
     tuning = [
@@ -172,14 +187,14 @@ def summary(design: Design) -> tuple[str, list[str]]:
             )
     if design.pairing is not None and design.plant.shape != (1, 1):
         lines.insert(0, f"Pairing {design.pairing}: {describe(design.plant, design.pairing)}")
-    if K.decoupler is not None:
+    if isinstance(K, Controller) and K.decoupler is not None:
         lines.append(f"These loops drive a decoupler ({K.decoupler})")
-    if K.kd.any() and not K.c.any():
+    if isinstance(K, Controller) and K.kd.any() and not K.c.any():
         lines.append("The derivative acts on the measurement (c = 0), filtered with the time Tf")
     return heading, lines + [f"Note: {note}" for note in design.notes]
 
 
-def _robustness_lines(design: Design) -> list[str]:
+def _robustness_lines(design: AnyDesign) -> list[str]:
     """In the ranges that the design was made in; else in the signals' own units."""
     plant, own = design.plant, f"Stable with the exact delays: {design.robustness}"
     if plant.shape[0] == 1:

@@ -10,8 +10,10 @@ from ..common.checks import one_of
 from ..common.labels import with_unit
 from ..common.spans import Span, checked_span
 from ..common.tabulation import Cell, csv_table, html_table, text_table
+from ..models.arguments import AnyController
 from ..models.controller import Controller
 from ..models.system import System
+from ..models.transfer import TransferMatrix
 
 
 @dataclass(frozen=True, repr=False)
@@ -31,10 +33,12 @@ class Settings:
         return html_table(self.rows)
 
 
-def settings_table(plant: System, K: Controller, form: str, span: Span | None) -> Settings:
+def settings_table(plant: System, K: AnyController, form: str, span: Span | None) -> Settings:
     one_of("form", form, ("standard", "parallel", "band"))
     if span is not None and form != "band":
         raise ValueError("span is the pair (output ranges, input ranges), for form='band'")
+    if not isinstance(K, Controller):
+        return _description(plant, K)
     outputs, inputs = checked_span(plant.span or (100, 100) if span is None else span, plant.shape)
     Ti, Td, Tf = (with_unit(name, plant.time_unit) for name in ("Ti", "Td", "Tf"))
 
@@ -62,3 +66,13 @@ def settings_table(plant: System, K: Controller, form: str, span: Span | None) -
     rows = [row(i, j) for i, j in np.argwhere(used.T)]
     header = dict.fromkeys(key for cells in rows for key in cells if cells[key] is not None)
     return Settings((tuple(header), *(tuple(map(cells.get, header)) for cells in rows)))
+
+
+def _description(plant: System, K: System) -> Settings:
+    header = "measurement", "input", "controller"
+    if isinstance(K, TransferMatrix) and K.core.order <= 3:
+        used = sorted((i, j, repr(g)) for j, i, g in K.core.items() if g.gain)
+        return Settings((header, *((plant.outputs[i], plant.inputs[j], g) for i, j, g in used)))
+    return Settings(
+        (header, (", ".join(plant.outputs), ", ".join(plant.inputs), repr(K.realize())))
+    )

@@ -13,7 +13,7 @@ from .style import GUIDE, label, legend, one_axes, pen
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_MARKERS = {"multiloop": "os<>", "centralized": "^vD*", "decoupled": "PXph"}
+_MARKERS = {"multiloop": "os<>", "centralized": "^vD*", "decoupled": "PXph", "general": "*h8H"}
 
 
 class DesignPoint(NamedTuple):

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from ..common.text_files import FilePath, decoded_text, read_bytes, write_atomically
-from ..designers.design import Design
+from ..designers.design import AnyDesign, Design
 from ..identification.result import Identification
 from ..models.arguments import PlantLike, as_plant
 from ..models.controller import Controller
@@ -17,12 +17,12 @@ from .fit_format import fit_tables, read_fit
 from .plant_format import MODEL_KEYS, model_table, read_model
 from .toml_tables import TomlTable, parse_toml, toml_text, with_known_keys
 
-VERSION = 2
+VERSION = 3
 """The newest. A file states the oldest version that can hold it, so that more releases read it."""
 _MOST_BYTES = 5_000_000
 
 
-def save(value: PlantLike | Design | Identification, path: FilePath) -> None:
+def save(value: PlantLike | AnyDesign | Identification, path: FilePath) -> None:
     """Write a plant, a design with its plant, or the result of `bm.identify`.
 
     Every number is kept exactly. The file is replaced in one step, so a failure leaves the old
@@ -39,7 +39,7 @@ def save(value: PlantLike | Design | Identification, path: FilePath) -> None:
     write_atomically(path, toml_text({"version": 1} | tables))
 
 
-def load(path: FilePath) -> System | Design:
+def load(path: FilePath) -> System | AnyDesign:
     """The plant in a file, or its design, which is checked for stability again.
 
     >>> from pathlib import Path

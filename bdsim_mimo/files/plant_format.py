@@ -8,12 +8,12 @@ from typing import Any, Unpack
 
 import numpy as np
 
-from ..common.arrays import Numeric
+from ..common.arrays import Numeric, logspace
 from ..common.checks import delay_array
 from ..common.labels import Labels
 from ..identification.parameters import PARAMETERS
 from ..models.builders import fopdt, sopdt, tf
-from ..models.cores.elements import Element
+from ..models.cores.elements import Element, ElementMatrix
 from ..models.delay_system import DelaySystem
 from ..models.system import System, labels_of
 from ..models.transfer import TransferMatrix
@@ -38,7 +38,7 @@ def read_model(table: TomlTable) -> System:
 def model_table(system: System) -> TomlTable:
     """The simplest form that gives back exactly this system."""
     labels = label_table(system)
-    if not isinstance(system, TransferMatrix):
+    if not isinstance(system, TransferMatrix) or not _fits_in_coefficients(system.core):
         general = system.core.realization
         table = labels | {key: getattr(general, key).tolist() for key in _STATE_SPACE}
         return table if len(general.A) else table | {"A": [], "B": [], "C": []}
@@ -58,6 +58,20 @@ def model_table(system: System) -> TomlTable:
             return table
     num, den = each(lambda g: g.num.tolist()), each(lambda g: g.den.tolist())
     return labels | {"num": num, "den": den, "theta": theta}
+
+
+def _fits_in_coefficients(core: ElementMatrix) -> bool:
+    """Whether they alone give back the response, and which modes the elements share."""
+    if core.is_plain:
+        return True
+    bare = ElementMatrix([[Element(g.num, g.den, g.delay) for g in row] for row in core.rows])
+    rates = np.r_[np.abs(core.corners()), [] if len(core.corners()) else 1.0]
+    s = logspace(0.01 * rates.min(), 10 * rates.max(), 3) * 1j
+    s += 0.05 * np.minimum(s.imag, 1 / (core.delay_span() or 1e-300))
+    if bare.shared_unstable_pole or not np.allclose(bare.at(s), core.at(s), rtol=1e-8, atol=0):
+        return False
+    origins = (form.realization.origin for form in (bare, core))
+    return len({0 if origin is None else origin.poles for origin in origins}) == 1
 
 
 def label_table(system: System) -> TomlTable:

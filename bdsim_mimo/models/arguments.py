@@ -9,14 +9,18 @@ from numpy.typing import ArrayLike
 
 from ..common.arrays import Matrix, Number
 from ..common.errors import Unsuitable
-from .controller import Controller
-from .system import Holds, System, SystemLike, as_operand
+from .controller import Controller, two_input_form
+from .cores.operators import Operand
+from .cores.realization import Realization
+from .cores.wiring import connect
+from .system import Holds, System, SystemLike, as_operand, labels_of
 from .transfer import TransferFunction, TransferMatrix, system_of
 
 PlantLike: TypeAlias = System | Number | Matrix
 """A system, or a number or a matrix of constant gains."""
 
-PidLike: TypeAlias = Controller | Holds[Controller]
+AnyController: TypeAlias = Controller | System
+PidLike: TypeAlias = Controller | Holds[AnyController]
 """A `Controller`, or what holds one: a `Design`, or a row of a comparison."""
 
 ControllerLike: TypeAlias = PidLike | PlantLike
@@ -52,15 +56,33 @@ def held_controller(value: ControllerLike | ArrayLike) -> Controller | None:
 
 def as_pid(value: PidLike) -> Controller:
     if (controller := held_controller(value)) is None:
+        if isinstance(getattr(value, "controller", None), System):
+            raise TypeError("this design's controller is a general system, not a PID")
         raise TypeError(f"expected a Design or a Controller, not {type(value).__name__}")
     return controller
 
 
-def as_controller(value: ControllerLike, plant: System | None = None) -> Controller | System:
+def as_controller(value: ControllerLike, plant: System | None = None) -> AnyController:
     """A plain number stands for that gain in each loop of a square `plant`."""
     held = getattr(value, "controller", value)
-    if isinstance(held, Controller):
+    if isinstance(held, Controller | System):
         return held
     system = as_system(value, "the controller")
     n, m = (1, 1) if plant is None else plant.shape
     return system * np.eye(n) if np.isscalar(value) and n == m > 1 else system
+
+
+def with_time_unit(K: AnyController, unit: str | None) -> AnyController:
+    if isinstance(K, Controller):
+        return K.replace(time_unit=unit)
+    if K.time_unit == unit:
+        return K
+    return system_of(Operand(K.core, labels_of(K) | {"time_unit": unit}))
+
+
+def setpoint_form(K: AnyController) -> Realization:
+    """The whole controller, from [set points, measurements] to the plant inputs."""
+    if isinstance(K, Controller):
+        return two_input_form(K)
+    m, n = K.shape
+    return connect([K.core.realization], np.hstack([np.eye(n), -np.eye(n)]), np.eye(m))

@@ -66,6 +66,9 @@ class System(Immutable):
     core: ElementMatrix | Realization
     """Internal: the numbers that the package computes with."""
 
+    structure = "general"
+    """What a system is as a controller; see `Controller.structure`."""
+
     def __call__(self, s: ArrayLike) -> ComplexArray:
         """The exact value at complex `s`, of shape `s.shape + (outputs, inputs)`."""
         return self.core.at(s)
@@ -161,7 +164,7 @@ class Realized(System):
     core: Realization
 
 
-SystemLike: TypeAlias = System | Number | Matrix | HasSystemForm | Holds[HasSystemForm]
+SystemLike: TypeAlias = System | Number | Matrix | HasSystemForm | Holds[HasSystemForm | System]
 """A system, a number, a matrix, a controller or a design."""
 
 
@@ -170,8 +173,8 @@ def as_operand(value: SystemLike, name: str = "the operand") -> Operand:
         return Operand(value.core, labels_of(value))
     if not isinstance(value, float | int | np.ndarray):  # spare the usual values the slow checks
         value = value.controller if isinstance(value, Holds) else value
-        if isinstance(value, HasSystemForm):
-            system = value.to_system()
+        if isinstance(value, System | HasSystemForm):
+            system = value if isinstance(value, System) else value.to_system()
             return Operand(system.core, labels_of(system), is_system=False)
     return Operand(operators.constant(name, value), {}, is_system=False)
 
