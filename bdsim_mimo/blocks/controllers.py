@@ -12,10 +12,11 @@ from ..common.checks import Limits
 from ..engine.bases.with_clock import Clock
 from ..engine.bases.with_law import ControllerBlock, SampledControllerBlock
 from ..engine.parameter import Parameter
-from ..models.arguments import PidLike, as_pid, held_controller
+from ..models.arguments import ControllerLike, PidLike, as_controller, as_pid, held_controller
 from ..models.controller import Controller as Gains
 from ..models.standard_form import StandardForm
 from ..models.system import Holds
+from ..models.transfer import TransferFunction
 from ..runtime.law import Law
 from ..runtime.manual import Manual
 from ..runtime.sampled import longest_period
@@ -48,13 +49,13 @@ class _PidParameters:
 
 
 class Controller(_LawParameters, ControllerBlock):
-    """Any design: multiloop, centralized or decoupled. `u = u0 + K (sp - pv)`, within limits.
+    """Any design or system: PID, decoupled or general. `u = u0 + K (sp - pv)`, within limits.
 
     Vector ports. Example: `bd.CONTROLLER(bm.blt(G), limits=(0, 100), u0=[40, 55])`. The limits and
-    the anti-windup (back-calculation) act on the real plant inputs, after any decoupler. The
+    the anti-windup act on the real plant inputs, after any decoupler. The
     design's stability check does not cover saturation.
 
-    :param design: a Design or a Controller
+    :param design: a Design, a Controller, or any system acting on the error
     :param limits: (low, high), each None, one number or one per output
     :param u0: the output at zero error; by default a DAQ's present output, or else 0
     :param y0: the measurement at the operating point, about which set-point weights act
@@ -64,11 +65,11 @@ class Controller(_LawParameters, ControllerBlock):
 
     nin = 2
     nout = 1
-    design = Parameter[PidLike]()
+    design = Parameter[ControllerLike]()
 
     def __init__(
         self,
-        design: PidLike,
+        design: ControllerLike,
         limits: Limits | None = None,
         u0: ArrayLike | None = None,
         *,
@@ -190,18 +191,18 @@ class Controller_S(_LawParameters, SampledControllerBlock):
     parameters are those of CONTROLLER.
 
     :param clock: from bd.clock, in the model's time unit
-    :param design: a Design or a Controller
+    :param design: a Design, a Controller, or any system acting on the error
     :param bumpless: make the first output u0 even if the error is not zero
     """
 
     nin = 2
     nout = 1
-    design = Parameter[PidLike]()
+    design = Parameter[ControllerLike]()
 
     def __init__(
         self,
         clock: Clock,
-        design: PidLike,
+        design: ControllerLike,
         limits: Limits | None = None,
         u0: ArrayLike | None = None,
         *,
@@ -265,9 +266,14 @@ class ProcessPID_S(_PidParameters, SampledControllerBlock):
 
 
 def _law_of_design(block: Controller | Controller_S) -> Law:
-    K, plant = as_pid(block.design), getattr(_out_of_row(block.design), "plant", None)
+    plant = getattr(_out_of_row(block.design), "plant", None)
+    K = as_controller(block.design)
+    if isinstance(K, TransferFunction):
+        K.core[0, 0].require_proper("the controller")
     gains = None if plant is None else plant.dcgain()
-    return Law(K, block.limits, block.u0, block.y0, block.tt, block.manual, plant_gains=gains)
+    law = Law(K, block.limits, block.u0, block.y0, block.tt, block.manual, plant_gains=gains)
+    law.with_tracking(on_a_rig=False, fastest=1.0)  # if there is none, say so before the run
+    return law
 
 
 def _law_of_settings(block: ProcessPID | ProcessPID_S, origin: ArrayLike | PidLike) -> Law:
@@ -300,7 +306,7 @@ def _spelled_out(
     return StandardForm(kc, ti, td, tf, 1.0 if b is None else b, c)
 
 
-def _warn_if_slow(K: Gains, given: ArrayLike | PidLike, period: float) -> None:
+def _warn_if_slow(K: Gains, given: ArrayLike | ControllerLike, period: float) -> None:
     robustness = getattr(_out_of_row(given), "robustness", None)
     longest = longest_period(K, None if robustness is None else robustness.crossover)
     if period > longest:
@@ -312,6 +318,6 @@ def _warn_if_slow(K: Gains, given: ArrayLike | PidLike, period: float) -> None:
         )
 
 
-def _out_of_row(given: ArrayLike | PidLike) -> ArrayLike | PidLike:
+def _out_of_row(given: ArrayLike | ControllerLike) -> ArrayLike | ControllerLike:
     """The design in a row of a comparison; anything else as it is."""
     return getattr(given, "design", given)

@@ -22,6 +22,8 @@ _MOST_CHECKED = 10  # outputs; every subset of them is checked
 
 def tracking_matrix(law: Law, fastest: float, sample_time: float = 0.0) -> Array:
     """W. `fastest` is the tracking time of an output that has no proportional gain to set one."""
+    if law.is_general:  # see `observer.py`
+        return np.zeros((law.shape[0],) * 2)
     kp, ki = law.decoupler_gain @ law.K.kp, law.decoupler_gain @ law.K.ki
     shape = _unwinding(ki, law.K.ki, law.plant_gains)
     times = law.tt

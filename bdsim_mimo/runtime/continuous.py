@@ -16,9 +16,8 @@ from .operating_point import Actuators, OperatingPoint
 
 
 def state_count(law: Law) -> int:
-    """The integrals and the derivative filters; with a decoupler, a correction and its states."""
-    m, n = law.K.shape
-    return m + n + (0 if law.decoupler is None else m + len(law.decoupler.A))
+    """The integrals and the derivative filters; with dynamics, a correction and their states."""
+    return sum(law.K.shape) + (0 if law.dynamics is None else law.shape[0] + len(law.dynamics.A))
 
 
 class ContinuousLaw:
@@ -38,24 +37,29 @@ class ContinuousLaw:
         self._fold()
 
     def output(self, y: ArrayLike, r: ArrayLike, x: Array, delayed: Sequence[float] = ()) -> Array:
-        """`delayed` is what comes out of the decoupler's delays."""
+        """`delayed` is what comes out of the delays of the law's dynamics."""
         self._signals, self._delayed = np.concatenate((y, r, x), axis=None), delayed
         return self._evaluate()
 
+    @property
+    def wanted(self) -> Array:
+        """The output before any limit, and as if in automatic."""
+        return self._wanted
+
     def rates(self) -> Array:
-        if self._unlimited and self._decoupler is None:
+        if self._unlimited and self._dynamics is None:
             return self._term_rates
         unwinding: Array = self._tracking.dot(self._u - self._wanted)
-        if self._decoupler is None:
+        if self._dynamics is None:
             return self._term_rates + np.concatenate((unwinding, np.zeros(self._errors)))
         # Here the unwinding has states of its own, added after the decoupler, where limits act.
-        inner = self._decoupler.rates.dot(self._into_decoupler)
+        inner = self._dynamics.rates.dot(self._into_dynamics)
         return np.concatenate((self._term_rates, unwinding, inner))
 
     def sent(self) -> Array:
-        """What enters the decoupler's delays."""
-        assert self._decoupler is not None
-        entering: Array = self._decoupler.sent.dot(self._into_decoupler)
+        """What enters the delays of the law's dynamics."""
+        assert self._dynamics is not None
+        entering: Array = self._dynamics.sent.dot(self._into_dynamics)
         return entering
 
     def switch_mode(self, t: float) -> None:
@@ -73,12 +77,14 @@ class ContinuousLaw:
 
     def _adopt(self, law: Law) -> None:
         law.K.core.require_filter()
-        self._law, (self._outputs, self._errors) = law, law.K.shape
+        self._law, (self._terms, self._errors) = law, law.K.shape
         m, n = law.K.shape
         self._cuts = np.cumsum([n, n, m, n]).tolist()
-        """Where y, r, the integrals and the filters end in a point; a decoupler's states follow."""
+        """Where y, r, the integrals and the filters end in a point; other states follow."""
         self._point = OperatingPoint(law, self._first_y, self._actuators)
-        self._decoupler = None if law.decoupler is None else Equations(law.decoupler)
+        dynamics = law.with_tracking(self._actuators is not None, self._fastest)
+        self._dynamics = None if dynamics is None else Equations(dynamics)
+        self._no_shortfall = np.zeros(law.shape[0] * law.is_general)
         self._tracking = tracking_matrix(law, self._fastest)
 
     def _fold(self) -> None:
@@ -86,7 +92,7 @@ class ContinuousLaw:
 
         v is the sum of the three terms, before any decoupler and any limit.
         """
-        K, m, n = self._law.K, self._outputs, self._errors
+        K, m, n = self._law.K, self._terms, self._errors
         has_derivative = K.kd.any(axis=0)
         speeds = np.where(has_derivative, 1 / np.where(has_derivative, K.tf, 1), 0.0)
         y, r, integrals, filters, _ = np.split(np.eye(2 * n + state_count(self._law)), self._cuts)
@@ -97,24 +103,27 @@ class ContinuousLaw:
         self._bias = self._point.u0 + self._mode.offset
         idle_rates = -speeds * self._rest
         idle_v = self._point.proportional_term(np.zeros(n), np.zeros(n)) + K.kd @ idle_rates
-        if self._decoupler is None:
+        if self._dynamics is None:
             idle_v = idle_v + self._bias
         self._constant = np.concatenate([idle_v, np.zeros(m), idle_rates])
         self._unlimited = not self._mode.any_manual and not np.isfinite(self._point.limits).any()
 
     def _evaluate(self) -> Array:
-        m = self._outputs
+        m = self._terms
         terms: Array = self._matrix.dot(self._signals) + self._constant
         wanted, self._term_rates = terms[:m], terms[m:]
-        if self._decoupler is not None:
+        if self._dynamics is not None:
             own_states = self._signals[self._cuts[-1] :]
-            correction, inner = own_states[:m], own_states[m:]
-            self._into_decoupler = np.concatenate((inner, wanted, self._delayed))
-            wanted = self._decoupler.outputs.dot(self._into_decoupler) + correction + self._bias
+            correction, inner = own_states[: len(self._bias)], own_states[len(self._bias) :]
+            self._into_dynamics = np.concatenate((inner, wanted, self._no_shortfall, self._delayed))
+            wanted = self._dynamics.outputs.dot(self._into_dynamics) + correction + self._bias
         self._wanted = wanted
         self._u = (
             wanted if self._unlimited else self._point.limits.clip(self._mode.override(wanted))
         )
+        if self._law.is_general and not self._unlimited:
+            end = len(self._into_dynamics) - len(self._delayed)
+            self._into_dynamics[end - len(wanted) : end] = self._u - wanted
         return self._u
 
     def _transfer(self, t: float, hold_output: bool) -> None:

@@ -7,8 +7,12 @@ from numpy.typing import ArrayLike
 
 from ..common.arrays import Array
 from ..common.checks import Limits, limit_pair, real_vector
+from ..models.arguments import AnyController
 from ..models.controller import Controller
+from ..models.cores.minimal import minimal
+from ..models.cores.realization import Realization
 from .manual import Manual, Schedule
+from .observer import with_tracking_input
 
 
 class Law:
@@ -20,7 +24,7 @@ class Law:
 
     def __init__(
         self,
-        K: Controller,
+        K: AnyController,
         limits: Limits | None = None,
         u0: ArrayLike | None = None,
         y0: ArrayLike | None = None,
@@ -31,7 +35,8 @@ class Law:
         u0_name: str = "u0",
     ) -> None:
         m, n = K.shape
-        self.K, self.limits = K, limit_pair("limits", limits, m)
+        self.controller, self.shape, self.time_unit = K, K.shape, K.time_unit
+        self.limits = limit_pair("limits", limits, m)
         self.u0 = None if u0 is None else real_vector(u0_name, u0, m)
         if self.u0 is not None and (self.limits.clip(self.u0) != self.u0).any():
             raise ValueError(
@@ -39,8 +44,16 @@ class Law:
                 f"{self.limits.high}; their form is (low, high), each one number or one per output"
             )
         self.y0 = None if y0 is None else real_vector("y0", y0, n)
-        self.decoupler = None if K.decoupler is None else K.decoupler.core.realization
-        self.decoupler_gain = np.eye(m) if K.decoupler is None else K.decoupler.dcgain()
+        self.is_general = not isinstance(K, Controller)
+        self.K = K if isinstance(K, Controller) else Controller(np.eye(n))
+        """The PID terms. For a general system, they just form the error."""
+        after = K.decoupler if isinstance(K, Controller) else K
+        self.dynamics = None if after is None else after.core.realization
+        """What follows the terms: a decoupler, or the general system."""
+        if self.is_general and self.dynamics is not None:
+            self.dynamics = minimal(self.dynamics, origin_only=True)  # copies would drift apart
+        decoupler = self.K.decoupler
+        self.decoupler_gain = np.eye(m) if decoupler is None else decoupler.dcgain()
         if not np.isfinite(self.decoupler_gain).all():
             raise ValueError("the decoupler must not integrate")
         self.tt = None if tt is None else real_vector("tt", tt, m, infinite=True)
@@ -49,3 +62,13 @@ class Law:
         self.schedule = Schedule(manual, self.limits)
         finite = plant_gains is not None and np.isfinite(plant_gains).all()
         self.plant_gains = plant_gains if finite else None
+
+    def with_tracking(
+        self, on_a_rig: bool, fastest: float, period: float | None = None
+    ) -> Realization | None:
+        """`dynamics`, with `actual u - wanted u` as further inputs if it is a general system."""
+        if self.dynamics is None or not self.is_general:
+            return self.dynamics
+        needed = on_a_rig or np.isfinite(self.limits).any() or self.schedule.has_manual
+        tt = self.tt if needed else np.full(self.shape[0], np.inf)
+        return with_tracking_input(self.dynamics, tt, fastest, period)

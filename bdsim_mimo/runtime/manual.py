@@ -27,6 +27,7 @@ class Schedule:
         changes = manual.items() if isinstance(manual, Mapping) else [(0.0, manual)]
         settings = {real_number("a time in manual", t): _setting(v, limits) for t, v in changes}
         self.times = sorted(settings)
+        self.has_manual = any(v is not None for setting in settings.values() for v in setting)
         automatic: Setting = (None,) * len(limits.low)
         self._settings = [automatic, *(settings[t] for t in self.times)]
 

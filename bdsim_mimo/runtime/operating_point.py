@@ -23,7 +23,7 @@ class OperatingPoint:
     """What the law states; failing that, where the rig was found; failing that, zero."""
 
     def __init__(self, law: Law, first_y: Array, actuators: Actuators | None) -> None:
-        m, n = law.K.shape
+        m, n = law.shape
         found_u0, found_y0 = np.zeros(m), np.zeros(n)
         if actuators is not None and actuators.present is not None:
             found_u0, found_y0 = actuators.present, first_y

@@ -30,12 +30,13 @@ class SampledLaw:
         actuators: Actuators | None = None,
         bumpless: bool = False,
     ) -> None:
-        m, n = law.K.shape
+        m, n = law.shape
+        self._dynamics: SampledEquations | None = None
         self._period, self._first_y, self._actuators = period, first_y.copy(), actuators
         self._adopt(law)
-        self._decoupler = None if law.decoupler is None else SampledEquations(law.decoupler, period)
         self._mode = Mode(law.schedule.at(0.0), self._point.u0)
-        self._integral, self._correction, self._slope = np.zeros(m), np.zeros(m), np.zeros(n)
+        self._integral = np.zeros(law.K.shape[0])
+        self._correction, self._slope = np.zeros(m), np.zeros(n)
         self._derivative_input = self._point.derivative_rest
         self._releasing = np.full(m, bumpless)
         """The outputs that must carry on from their held values at the next step."""
@@ -46,9 +47,11 @@ class SampledLaw:
         K, T, mode = self._law.K, self._period, self._mode
         self._y, self._r = y.copy(), r.copy()
         self._filter(K.c * r - y)
-        v = self._proportional_and_derivative() + self._integral
-        if self._decoupler is not None:
-            v = self._decoupler.step(v)
+        v = terms = self._proportional_and_derivative() + self._integral
+        if self._dynamics is not None and self._law.is_general:
+            v = self._dynamics.outputs_for(np.r_[terms, np.zeros(len(self.held))])
+        elif self._dynamics is not None:
+            v = self._dynamics.step(terms)
         wanted = v + self._correction + self._point.u0 + mode.offset
 
         released, self._releasing = self._releasing, np.zeros_like(self._releasing)
@@ -63,6 +66,10 @@ class SampledLaw:
         self.held = u if reachable is None else reachable.clip(u)
         self._integral = self._integral + T * K.ki @ (r - y)
         self._correction = self._correction + self._tracking @ (self.held - wanted)
+        if self._dynamics is not None and self._law.is_general:
+            # The shortfall acts within this sample too, so it is solved for: no period is too long.
+            own = np.eye(len(wanted)) + self._dynamics.direct[:, len(terms) :]
+            self._dynamics.step(np.r_[terms, np.linalg.solve(own, self.held - wanted)])
         return self.held
 
     def change(self, law: Law) -> None:
@@ -75,6 +82,9 @@ class SampledLaw:
     def _adopt(self, law: Law) -> None:
         T, self._law = self._period, law
         self._point = OperatingPoint(law, self._first_y, self._actuators)
+        limited = self._actuators is not None
+        if (dynamics := law.with_tracking(limited, 10 * T, T)) is not None:
+            self._dynamics = SampledEquations(dynamics, T, law.is_general, self._dynamics)
         self._tracking = T * tracking_matrix(law, fastest=T, sample_time=T)
         with np.errstate(divide="ignore"):  # an ideal derivative remembers nothing
             self._memory = np.exp(-T / law.K.tf)

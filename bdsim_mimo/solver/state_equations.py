@@ -27,31 +27,76 @@ class Equations:
 
 
 class SampledEquations:
-    """A delay system with held inputs; a delay between ticks is read off the line between them."""
+    """A delay system from tick to tick; a delay between ticks is read off the line between them.
 
-    def __init__(self, system: Realization, period: float) -> None:
-        self.equations = equations = Equations(system)
-        width = equations.rates.shape[1]
-        held_still = np.zeros((width - equations.states, width))
-        self.advance = expm(period * np.vstack([equations.rates, held_still]))
-        self.whole = np.floor(system.delays / period + 1e-9).astype(int)
-        self.part = np.maximum(system.delays / period - self.whole, 0.0)
-        lines = len(system.delays)
-        self.past = [deque([0.0] * (k + 1), maxlen=k + 1) for k in self.whole.tolist()]
+    The inputs and the delayed signals are held; with `ramps`, they run along the line from each
+    sample to the next, which adds no lag. `before` is a system with the same states to go on from.
+    """
+
+    def __init__(
+        self,
+        system: Realization,
+        period: float,
+        ramps: bool = False,
+        before: SampledEquations | None = None,
+    ) -> None:
+        equations, states, lines = Equations(system), len(system.A), len(system.delays)
+        driven = system.B.shape[1]
+        rates = np.zeros((states + 2 * driven,) * 2)
+        rates[:states, : states + driven] = period * equations.rates
+        rates[states : states + driven, states + driven :] = np.eye(driven)
+        own, held, rising = np.split(expm(rates)[:states], [states, states + driven], axis=1)
+        # With ramps, what is kept is the state less the share of the newest sample.
+        newest = np.eye(states + driven)
+        newest[:states, states:] = rising * ramps
+        self._advance = np.hstack([own, held - rising * ramps]) @ newest
+        self._outputs, self._sent = equations.outputs @ newest, equations.sent @ newest
+
+        whole = np.floor(system.delays / period + 1e-9).astype(int)
+        self._part = np.maximum(system.delays / period - whole, 0.0)
         # A delay below one period reads this share of what is being sent at the same tick.
-        self.now = np.where(self.whole == 0, 1 - self.part, 0.0)
-        self.solve = np.linalg.inv(np.eye(lines) - equations.sent[:, width - lines :] * self.now)
-        self.x = np.zeros(equations.states)
+        self._now = np.where(whole == 0, 1 - self._part, 0.0)
+        inputs = slice(states, states + driven - lines)
+        self._solve = np.linalg.inv(np.eye(lines) - self._sent[:, inputs.stop :] * self._now)
+        returning = self._outputs[:, inputs.stop :] * self._now @ self._solve
+        self.direct: Array = self._outputs[:, inputs] + returning @ self._sent[:, inputs]
+        """From the inputs to the outputs of the same tick."""
+
+        self._past: list[deque[float]] = [deque([0.0] * k, maxlen=k) for k in (whole + 1).tolist()]
+        self._x: Array = np.zeros(states)
+        if before is not None:
+            self._past, self._x = before.memory
+
+    @property
+    def memory(self) -> tuple[list[deque[float]], Array]:
+        return self._past, self._x
+
+    def growth_when_fed_back(self, inputs: slice) -> float:
+        """The states' growth per tick when those inputs are minus the outputs, delays cut open."""
+        x = len(self._x)
+        driving, direct = (part[:, x:][:, inputs] for part in (self._advance, self._outputs))
+        fed_back = np.linalg.solve(np.eye(len(direct)) + direct, self._outputs[:, :x])
+        modes = np.linalg.eigvals(self._advance[:, :x] - driving @ fed_back)
+        return float(np.abs(modes).max(initial=0.0))
+
+    def outputs_for(self, v: Array) -> Array:
+        """What `step` would give, with no change of state."""
+        outputs: Array = self._outputs @ self._known(v)[0]
+        return outputs
 
     def step(self, v: Array) -> Array:
+        known, sent = self._known(v)
+        for line, value in zip(self._past, sent):
+            line.append(value)
+        self._x = self._advance @ known
+        outputs: Array = self._outputs @ known
+        return outputs
+
+    def _known(self, v: Array) -> tuple[Array, Array]:
+        """[x, v, w] at this tick, and what enters the delays."""
         older = [
             share * line[0] + ((1 - share) * line[1] if len(line) > 1 else 0.0)
-            for line, share in zip(self.past, self.part)
+            for line, share in zip(self._past, self._part)
         ]
-        sent = self.solve @ (self.equations.sent @ np.concatenate([self.x, v, older]))
-        known = np.concatenate([self.x, v, older + self.now * sent])
-        for line, value in zip(self.past, sent):
-            line.append(value)
-        self.x = self.advance[: len(self.x)] @ known
-        outputs: Array = self.equations.outputs @ known
-        return outputs
+        sent = self._solve @ (self._sent @ np.concatenate([self._x, v, older]))
+        return np.concatenate([self._x, v, older + self._now * sent]), sent
