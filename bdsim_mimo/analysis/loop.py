@@ -14,8 +14,8 @@ from ..common.errors import Undecidable
 from ..common.matrix_stacks import matrix_product, spectral_radius
 from ..common.scaling import rank
 from ..common.time_units import common_time_unit
-from ..models.arguments import ControllerLike, PlantLike, as_controller, as_plant
-from ..models.controller import Controller, two_input_form
+from ..models.arguments import ControllerLike, PlantLike, as_controller, as_plant, setpoint_form
+from ..models.controller import Controller
 from ..models.cores.interface import Core
 from ..models.cores.realization import Realization
 from ..models.cores.wiring import connect
@@ -74,19 +74,18 @@ class Loop:
     @cached_property
     def closed(self) -> Realization:
         """The system from [set points, loads] to [y, u, r - y]."""
-        n, m = self.plant.shape
-        if isinstance(self.controller, Controller):
-            law = two_input_form(self.controller)
-        else:
-            errors = np.hstack([np.eye(n), -np.eye(n)])
-            law = connect([self.controller.core.realization], errors, np.eye(m))
-        # The parts' inputs are [plant input, r, measurement] and their outputs [y, u].
-        drive, feed = np.zeros((2, m + 2 * n, n + m))
-        drive[:m, n:], drive[m : m + n, :n] = np.eye(m), np.eye(n)
-        feed[:m, n:], feed[m + n :, :n] = np.eye(m), np.eye(n)
+        return self.closed_round(self.plant.core.realization)
+
+    def closed_round(self, plant: Realization) -> Realization:
+        """The same for a form of the plant with disturbances as further inputs. They come last."""
+        (n, m), inputs = self.plant.shape, plant.shape[1]
+        # The parts' inputs are [plant inputs, r, measurement] and their outputs [y, u].
+        drive, feed = np.zeros((inputs + 2 * n, n + inputs)), np.zeros((inputs + 2 * n, n + m))
+        drive[:inputs, n:], drive[inputs : inputs + n, :n] = np.eye(inputs), np.eye(n)
+        feed[:m, n:], feed[inputs + n :, :n] = np.eye(m), np.eye(n)
         pick = np.vstack([np.eye(n + m), -np.eye(n, n + m)])
-        through = np.vstack([np.zeros((n + m, n + m)), np.eye(n, n + m)])
-        return connect([self.plant.core.realization, law], drive, pick, feed, through)
+        through = np.vstack([np.zeros((n + m, n + inputs)), np.eye(n, n + inputs)])
+        return connect([plant, setpoint_form(self.controller)], drive, pick, feed, through)
 
     @cached_property
     def stable(self) -> bool:

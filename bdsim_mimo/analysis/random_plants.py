@@ -12,6 +12,7 @@ from ..common.errors import Unsuitable
 from ..common.matrix_stacks import spectral_radius
 from ..common.scaling import balanced
 from ..common.spans import CheckedSpan
+from ..models.arguments import PlantLike, as_plant
 from ..models.cores.elements import Element
 from ..models.gain_matrices import invertible
 from ..models.system import System, labels_of
@@ -25,6 +26,9 @@ class UncertainPlant(Protocol):
 
     @property
     def model(self) -> TransferMatrix: ...
+
+    @property
+    def disturbance_model(self) -> TransferMatrix | None: ...
 
     @property
     def span(self) -> CheckedSpan | None: ...
@@ -124,3 +128,9 @@ def _tied(factors: Array, gains: Array, errors: Array) -> Array:
     furthest = np.where(logs > 0, np.log1p(errors), -np.log1p(-errors)) + 1e-300
     within: Array = np.exp(logs / np.maximum(np.abs(logs) / furthest, 1).max(axis=(0, 1)))
     return within
+
+
+def nominal_plant(G: PlantLike | UncertainPlant) -> System:
+    if isinstance(G, System):  # spares the usual case the protocol's slow check
+        return as_plant(G)
+    return G.model if isinstance(G, UncertainPlant) else as_plant(G)

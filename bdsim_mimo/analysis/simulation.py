@@ -19,9 +19,11 @@ from ..models.signal import Signal, SignalLike, as_signal
 from ..models.system import System, SystemLike
 from ..solver.piecewise import Piecewise
 from ..solver.response import respond
+from .disturbances import disturbance_model_of, with_disturbances
 from .horizon import rounded_up, settled, time_scale
 from .indices import Indices
 from .loop import as_loop
+from .random_plants import UncertainPlant, nominal_plant
 
 _MOST_VALUES = 50_000_000
 _DEFAULT_POINTS = 1001
@@ -80,21 +82,24 @@ class StepResponse:
 
 
 def simulate(
-    G: PlantLike,
+    G: PlantLike | UncertainPlant,
     controller: ControllerLike,
     t: ArrayLike | None = None,
     setpoint: SignalLike | None = None,
     load: SignalLike | None = None,
     *,
     tol: float = 1e-8,
+    disturbance: SignalLike | None = None,
+    disturbance_model: PlantLike | None = None,
 ) -> Response:
-    """The response from rest of `y = G (u + load)` under `controller`, with the exact delays.
+    """The response from rest of `y = G (u + load) + Gd d` under `controller`, with exact delays.
 
-    `t` is the output times, or a horizon, or None to run until the loop settles. `setpoint` and
-    `load` are each a vector (a step at t = 0), a mapping `{time: vector}` of the values from each
-    time on, an array with one row per time in `t` (held between them), or a `bm.Signal`. With
-    neither, the first set point takes a unit step. `tol` bounds the error of each solver step,
-    relative to the size of each signal.
+    `t` is the output times, or a horizon, or None to run until the loop settles. `setpoint`,
+    `load` and `disturbance` (d) are each a vector (a step at t = 0), a mapping `{time: vector}` of
+    the values from each time on, an array with one row per time in `t` (held between them), or a
+    `bm.Signal`. Gd is `disturbance_model`; if `G` is the result of `bm.identify`, by default its
+    own. With no signal, the first set point takes a unit step, or the first disturbance if a model
+    is given. `tol` bounds the error of each solver step, relative to the size of each signal.
 
     >>> G = bm.plants.wood_berry()
     >>> run = bm.simulate(G, bm.blt(G), 300, setpoint={0: [1, 0], 150: [1, 1]})
@@ -105,14 +110,28 @@ def simulate(
     and infinite indices. The loop is linear: for limits, use the blocks. Limits of size: 50
     million output values and 200,000 solver steps.
     """
-    loop = as_loop(G, controller)
+    loop = as_loop(nominal_plant(G), controller)
     n, m = loop.plant.shape
     grid = _output_times(t, 2 * n + m)
-    if setpoint is None and load is None:
-        setpoint = np.eye(n)[0]
+    is_disturbed = disturbance is not None or disturbance_model is not None
+    model = disturbance_model_of(G, disturbance_model) if is_disturbed else None
+    if is_disturbed and model is None:
+        raise ValueError(
+            "a disturbance needs a disturbance_model; for one that adds to the outputs, give "
+            f"np.eye({n})"
+        )
+    if setpoint is None and load is None and disturbance is None:
+        if model is None:
+            setpoint = np.eye(n)[0]
+        else:
+            disturbance = np.eye(model.shape[1])[0]
     samples = grid if t is not None and np.ndim(t) else None
     stimuli = [as_signal("setpoint", setpoint, n, samples), as_signal("load", load, m, samples)]
-    closed, tol = loop.closed, _tolerance(tol)
+    closed, tol, pace = loop.closed, _tolerance(tol), loop.plant.core
+    if model is not None:
+        stimuli.append(as_signal("disturbance", disturbance, model.shape[1], samples))
+        pace = with_disturbances(loop.plant, model)
+        closed = loop.closed_round(pace)
     try:
         stable: bool | None = loop.stable
         problem = "the loop is unstable: its response grows without end and it has no indices"
@@ -122,7 +141,7 @@ def simulate(
         warnings.warn(problem, UnstableLoopWarning, stacklevel=2)
     if grid is None:
         start = max(signal.t[-1] for signal in stimuli)
-        horizon = 3 * time_scale(loop.plant.core)
+        horizon = 3 * time_scale(pace)
         if stable:
             horizon = settled(lambda T: [respond(closed, stimuli, T, 1e-5)], horizon, start)
         grid = np.linspace(0, rounded_up(start + horizon), _DEFAULT_POINTS)

@@ -3,19 +3,27 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..analysis.disturbances import (
+    disturbance_model_of,
+    disturbance_ranges,
+    require_rejectable,
+    with_disturbances,
+)
 from ..analysis.plausible_loops import within_reach
 from ..analysis.random_plants import UncertainPlant
 from ..analysis.ranges import DERIVED, Ranges, SpanLike, ranges_for, slow_gains
 from ..analysis.worst_case import ACTUATOR_ERROR, Peaks
+from ..common.arrays import Array
 from ..common.checks import positive_number, real_number
 from ..common.errors import Unsuitable
 from ..identification.verdict import TEST_AGAIN
 from ..models.arguments import PlantLike, as_plant
 from ..models.gain_matrices import inverse
+from ..models.rescaling import rescaled
 from ..models.shared_modes import SHARED_MODES, with_shared_modes
 from ..models.system import System
 
@@ -37,6 +45,20 @@ class Brief:
     plausible: Sequence[System] = ()
     """The fit's other plants, in spans, on which the limit on S must hold too."""
 
+    disturbances: System | None = None
+    """Their model, in spans. With one, they take the place of the loads at the inputs."""
+    disturbance_ranges: Array | None = None
+
+    @property
+    def load_ranges(self) -> Array:
+        return self.ranges.inputs if self.disturbance_ranges is None else self.disturbance_ranges
+
+    def describe_loads(self) -> str:
+        if self.disturbances is None:
+            return "each load"
+        steps = zip(self.disturbances.inputs, self.load_ranges)
+        return f"each disturbance ({', '.join(f'{name} by {size:.4g}' for name, size in steps)})"
+
     def describe_limits(self) -> str:
         errors = f", with each actuator's gain up to {100 * self.actuator_error:g} % out"
         return f"{self.limits}{errors if self.actuator_error else ''}"
@@ -48,8 +70,29 @@ def brief_for(
     robustness: float | None = None,
     noise_gain: float | None = None,
     actuator_error: float | None = None,
+    disturbance_model: PlantLike | None = None,
 ) -> Brief:
     """From the arguments of `bm.compare` or `bm.optimize`."""
+    brief = _without_disturbances(G, span, robustness, noise_gain, actuator_error)
+    model = disturbance_model_of(G, disturbance_model)
+    if model is None or not model.core.realization.network.pruned().matrix.any():
+        if disturbance_model is not None:
+            raise ValueError("disturbance_model is zero: no disturbance reaches an output")
+        return brief
+    require_rejectable(brief.plant, model)
+    with_disturbances(brief.plant, model)  # refuses an unstable mode of its own
+    ranges = disturbance_ranges(model, brief.ranges.outputs)
+    in_spans = rescaled(model, brief.ranges.outputs, ranges)
+    return replace(brief, disturbances=in_spans, disturbance_ranges=ranges)
+
+
+def _without_disturbances(
+    G: PlantLike | UncertainPlant,
+    span: SpanLike | None,
+    robustness: float | None,
+    noise_gain: float | None,
+    actuator_error: float | None,
+) -> Brief:
     fit = G if isinstance(G, UncertainPlant) else None
     given, of_data = (G.model, G.span) if isinstance(G, UncertainPlant) else (as_plant(G), None)
     plant = with_shared_modes(given)

@@ -15,11 +15,11 @@ from ...analysis.scenario import unit_steps
 from ...analysis.simulation import Response
 from ...analysis.worst_case import UNSTABLE, Peaks, actuator_gains, worst_case
 from ...common.arrays import Array
-from ...models.controller import Controller
+from ...models.arguments import AnyController
 from ...models.system import System
 from ...models.transfer import TransferMatrix
 from ..brief import Brief
-from ..design import Design
+from ..design import AnyDesign
 
 VARIED_CASES = 40
 VARIED_BY = 0.2
@@ -35,7 +35,7 @@ class ComparisonRow:
     """
 
     name: str
-    design: Design = field(repr=False)
+    design: AnyDesign = field(repr=False)
     setpoint_iae: float
     load_iae: float
     ise: float
@@ -66,7 +66,7 @@ class ComparisonRow:
         return self.design.robustness.ms
 
     @property
-    def controller(self) -> Controller:
+    def controller(self) -> AnyController:
         return self.design.controller
 
 
@@ -78,16 +78,16 @@ class Judge:
         self._gains = actuator_gains(self.plant.shape[1], brief.actuator_error)
         self._source, self._brief = brief.fit or brief.plant, brief
 
-    def loop(self, K: Controller) -> Loop:
+    def loop(self, K: AnyController) -> Loop:
         return Loop(self.plant, self._ranges.of_controller(K))
 
-    def row(self, name: str, design: Design, loop: Loop, t: Array) -> ComparisonRow:
+    def row(self, name: str, design: AnyDesign, loop: Loop, t: Array) -> ComparisonRow:
         """Run the standard test over the times `t`. Raises `TooLarge` if it cannot be simulated."""
-        setpoints, loads = unit_steps(loop, t, 1e-5)
+        setpoints, loads = unit_steps(loop, t, 1e-5, self._brief.disturbances)
         runs = setpoints + loads
         iae, ise, tv = (np.array([getattr(r, k) for r in runs]) for k in ("iae", "ise", "tv"))
         outputs, inputs = self._ranges.outputs, self._ranges.inputs
-        steps = np.r_[outputs, inputs][:, None]
+        steps = np.r_[outputs, self._brief.load_ranges][:, None]
         own_iae = (iae * outputs / steps).sum(axis=1)
         worst = worst_case(loop, self._gains)  # asks for stability, which `frequencies` needs
         stable_share, varied_ms = self._under_variation(loop)

@@ -44,6 +44,7 @@ def optimize(
     span: SpanLike | None = None,
     robustness: float | None = None,
     actuator_error: float | None = None,
+    disturbance_model: PlantLike | None = None,
 ) -> Design:
     """The `"decentralized"` or `"centralized"` PI or PID with the least total IAE.
 
@@ -51,6 +52,8 @@ def optimize(
     default that is the plant's or the fit's own, and else `"auto"`, so units change nothing. The
     total is over a step in each set point and a load at each input; `objective` may keep only the
     `"setpoint"` or the `"load"` runs. The weights multiply each output's error, and each step.
+    With a `disturbance_model` (by default a fit's own), the loads are steps in its inputs instead,
+    each of its `span`, or else of the size that moves the outputs by one span.
 
     The peak singular values of S, T and K S stay within limits, on `G` and on every model in
     `plants`, with each actuator's gain out by `actuator_error` (0.1) either way. `robustness` is
@@ -90,10 +93,10 @@ def optimize(
     )
     has_span = span is not None or isinstance(G, UncertainPlant) or as_plant(G).span is not None
     if own_units := has_numbers and not has_span and robustness is None:
-        brief = brief_for(G, (1, 1), None, noise_gain, actuator_error or 0.0)
+        brief = brief_for(G, (1, 1), None, noise_gain, actuator_error or 0.0, disturbance_model)
         brief = in_own_units(brief, noise_given=noise_gain is not None)
     else:
-        brief = brief_for(G, span, robustness, noise_gain, actuator_error)
+        brief = brief_for(G, span, robustness, noise_gain, actuator_error, disturbance_model)
         firm = {"mt": mt_for(firm["ms"])} | firm if "ms" in firm else firm
     plant = brief.plant
     others = [
@@ -110,7 +113,7 @@ def optimize(
         problem = Problem(
             replace(brief, limits=brief.limits._replace(**firm)),
             (ms is not None, mt is not None, noise_gain is not None),
-            step_weights(plant, objective, *all_weights),
+            step_weights(brief, objective, *all_weights),
             others,
             None if pairing is None else checked_pairing(pairing, plant),
             filters,

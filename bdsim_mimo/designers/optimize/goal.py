@@ -38,6 +38,8 @@ class Goal:
     pairing: Pairing | None
     plausible: Sequence[System] = ()
     """Those of a fit. One joins `plants` only if a design does not hold on it."""
+    disturbances: System | None = None
+    """What the loads go through, if not the plant."""
 
     @property
     def plant(self) -> System:

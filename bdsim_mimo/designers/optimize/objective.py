@@ -39,6 +39,9 @@ class TotalIae:
         # The last point gives the integral to infinity, so that no tail hides behind the horizon.
         self._s = np.append(s, 1e-4 / lengths[-1])
         self._plant = goal.plant.core.evaluate(self._s)
+        self._upsets = (
+            None if goal.disturbances is None else goal.disturbances.core.evaluate(self._s)
+        )
 
     def __call__(self, terms: Terms) -> tuple[float, Array]:
         """The value, and its slopes along each `Terms.basis`, indexed [term, input, error]."""
@@ -47,7 +50,8 @@ class TotalIae:
         loads = S @ self._plant
         # A derivative on the measurement leaves this much more of a set point's step as error.
         unseen = loads @ (terms.gains[2] * basis[2]) if self._goal.conventional else 0.0
-        errors = np.concatenate([S + unseen, loads], axis=2)
+        upsets = loads if self._upsets is None else S @ self._upsets
+        errors = np.concatenate([S + unseen, upsets], axis=2)
 
         spectra = errors[:-1].reshape(*self._spectrum.shape[:2], n, -1) * self._spectrum
         integral = np.fft.irfft(spectra, axis=1)[:, : _CELLS + 1] * self._growth

@@ -20,6 +20,7 @@ from ...models.builders import delay
 from ...models.controller import Controller
 from ...models.cores.elements import Element
 from ...models.cores.realization import Realization
+from ...models.rescaling import rescaled
 from ...models.shared_modes import SHARED_MODES
 from ...models.system import System
 from ...models.transfer import TransferMatrix
@@ -27,9 +28,9 @@ from ..brief import Brief, steady_noise_gain
 
 
 def step_weights(
-    plant: System, objective: str, outputs: ArrayLike, setpoints: ArrayLike, loads: ArrayLike
+    brief: Brief, objective: str, outputs: ArrayLike, setpoints: ArrayLike, loads: ArrayLike
 ) -> Array:
-    n, m = plant.shape
+    n, m = brief.plant.shape[0], len(brief.load_ranges)
     one_of("objective", objective, ("both", "setpoint", "load"))
 
     def checked(name: str, value: ArrayLike, size: int) -> Array:
@@ -74,6 +75,11 @@ def in_own_units(brief: Brief, noise_given: bool) -> Brief:
     if not noise_given:
         noise_gain = max(noise_gain_without_delay(plant), 1.1 * steady_noise_gain(plant))
         limits = limits._replace(noise_gain=noise_gain)
+    if brief.disturbances is not None:
+        unit_steps = rescaled(brief.disturbances, brief.ranges.outputs, 1 / brief.load_ranges)
+        brief = replace(
+            brief, disturbances=unit_steps, disturbance_ranges=np.ones(unit_steps.shape[1])
+        )
     return replace(brief, limits=limits, notes=tuple(set(brief.notes) & {SHARED_MODES}))
 
 

@@ -58,21 +58,23 @@ class Problem:
             for plant in (brief.plant, *self.other_plants)
         ]
         plants += filter(None, [with_instant_paths_delayed(plants[0])])
-        n, m = brief.plant.shape
+        n = brief.plant.shape[0]
+
+        def unitless(in_spans: System) -> System:
+            return canonical(rescaled(in_spans, np.ones(n), np.ones(in_spans.shape[1]), self.time))
+
         return Goal(
             plants,
             brief.limits,
             np.array(self.firm),
             brief.actuator_error,
-            np.ones((n, n + m)) if self.weights is None else self.weights,
+            np.ones((n, n + len(brief.load_ranges))) if self.weights is None else self.weights,
             filter_times(plants[0]) if self.tf is None else self.tf / self.time,
             free_filters=self.tf is None and not self.own_units,
             conventional=not self.own_units,
             pairing=self.pairing,
-            plausible=[
-                canonical(rescaled(plant, np.ones(n), np.ones(m), self.time))
-                for plant in brief.plausible
-            ],
+            plausible=list(map(unitless, brief.plausible)),
+            disturbances=brief.disturbances and unitless(brief.disturbances),
         )
 
     def terms_of(self, K: Controller) -> Terms:
@@ -168,6 +170,8 @@ class Problem:
             yield "a paired relative gain is not positive: see bm.integrity before using it"
         if self.own_units and not self.brief.actuator_error:
             yield from own_units_notes(plant, K, Peaks(*np.maximum(limits, best.peaks)))
+        if self.brief.disturbances is not None:
+            yield f"the loads that it was tuned for are steps in {self.brief.describe_loads()}"
         if warning := conditioning_warning(plant):
             yield warning
 
