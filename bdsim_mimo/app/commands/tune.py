@@ -11,12 +11,15 @@ from pathlib import Path
 from ...analysis.ranges import SpanLike
 from ...designers.brief import brief_for
 from ...designers.compare import compared
-from ...designers.compare.methods import METHODS, ONE_LOOP_RULES, jobs_for
+from ...designers.compare.methods import METHODS, ONE_LOOP_RULES, SMITH, jobs_for
 from ...designers.compare.ranking import Comparison, advice, figures
 from ...files import save
 from ...files.design_format import GAINS
 from ...files.plant_format import model_table
+from ...files.toml_tables import TomlTable
 from ...identification.result import Identification, verdict_lines
+from ...models.arguments import AnyController
+from ...models.controller import Controller
 from ...models.system import System
 from ..console import print_json
 from ..paths import PLANT_HELP, check_targets, named_plant
@@ -24,7 +27,7 @@ from ..report import interaction_lines, write_report
 
 SUMMARY = "Pair the loops, compare the methods and recommend settings."
 EXAMPLE = "wood_berry --report column.html"
-_NAMES = (*METHODS, *ONE_LOOP_RULES)
+_NAMES = (*METHODS, *ONE_LOOP_RULES, SMITH)
 
 
 def add_options(parser: argparse.ArgumentParser) -> None:
@@ -105,13 +108,12 @@ def _span(words: Sequence[str] | None, shape: tuple[int, int]) -> SpanLike | Non
 
 def _print_as_json(plant: System, table: Comparison, fit: Identification | None) -> None:
     best, multiloop = table.recommended, table.best_multiloop
-    K, design = best.controller, best.design
+    design = best.design
     recommended = {
         "method": best.name,
         "pairing": design.pairing,
         "tuning": dict(design.tuning),
-        **{name: getattr(K, name).tolist() for name in GAINS},
-        "decoupler": None if K.decoupler is None else model_table(K.decoupler),
+        **_controller_keys(best.controller),
         "notes": design.notes,
         "reason": table.reason,
     }
@@ -131,3 +133,10 @@ def _print_as_json(plant: System, table: Comparison, fit: Identification | None)
             "verdict": fit and fit.verdict,
         }
     )
+
+
+def _controller_keys(K: AnyController) -> TomlTable:
+    if not isinstance(K, Controller):
+        return {"system": model_table(K)}
+    gains: TomlTable = {name: getattr(K, name).tolist() for name in GAINS}
+    return gains | {"decoupler": None if K.decoupler is None else model_table(K.decoupler)}

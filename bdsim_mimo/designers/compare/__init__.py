@@ -12,19 +12,19 @@ import numpy as np
 from ...analysis.random_plants import UncertainPlant
 from ...analysis.ranges import SpanLike
 from ...analysis.scenario import standard_horizon
-from ...models.arguments import PidLike, PlantLike, as_pid
+from ...models.arguments import ControllerLike, PidLike, PlantLike, as_controller
 from ...models.controller import Controller
 from ...models.system import Holds, System
 from ...solver.collocation import TooLarge
 from ..brief import Brief, brief_for
-from ..design import PLANT_MS, Design, DesignError, designer
+from ..design import PLANT_MS, AnyDesign, Design, DesignError, designer
 from .methods import METHODS, RULES, Jobs, jobs_for
 from .ranking import Comparison
 from .scoring import ComparisonRow, Judge
 
 __all__ = ["METHODS", "RULES", "Comparison", "ComparisonRow", "compare"]
 
-GivenDesigns: TypeAlias = PidLike | Sequence[PidLike] | Mapping[str, PidLike]
+GivenDesigns: TypeAlias = PidLike | System | Sequence[ControllerLike] | Mapping[str, ControllerLike]
 
 
 def compare(
@@ -38,6 +38,7 @@ def compare(
     robustness: float | None = None,
     noise_gain: float | None = None,
     actuator_error: float | None = None,
+    disturbance_model: PlantLike | None = None,
 ) -> Comparison:
     """Run every method, or the given `designs`, score them, and recommend one.
 
@@ -46,8 +47,9 @@ def compare(
     with the signals as shares of `span`. That and the limits are as for `bm.optimize`;
     `robustness`, the wanted peak sensitivity (1.8), is the one knob for faster or safer.
 
-    `designs` is a list, or a mapping from names, of designs or controllers; each is checked
-    afresh on `G`. `optimize=False` leaves out the optimized PI and PID, which take half the time.
+    `designs` is a list, or a mapping from names, of designs, controllers or systems; each is
+    checked afresh on `G`. `optimize=False` leaves out the optimized PI and PID, which take half the
+    time. With a `disturbance_model` (by default a fit's own), its inputs are the loads instead.
     If `G` is the result of `bm.identify`, each design is also judged on its `plausible` plants:
     the optimized ones are made to hold there, and a row that does not is marked.
 
@@ -55,18 +57,21 @@ def compare(
     >>> "equivalent_tf" in table.refused
     True
 
-    The rules run with their own defaults, so some miss the limits and are not recommended.
+    The rules run with their own defaults, so some miss the limits and are not recommended. Where
+    dead time dominates, the row `smith` shows what a predictor would gain; see `recommended`.
     """
-    brief = brief_for(G, span, robustness, noise_gain, actuator_error)
+    brief = brief_for(G, span, robustness, noise_gain, actuator_error, disturbance_model)
     if designs is not None:
         named = _named(designs).items()
         jobs: Jobs = {name: partial(_recheck, given, name, brief.plant) for name, given in named}
     else:
         jobs = jobs_for(brief, optimize)
-    return compared(brief, jobs, t, progress)
+    return compared(brief, jobs, t, progress, pid_only=designs is None)
 
 
-def compared(brief: Brief, jobs: Jobs, t: float | None, progress: bool) -> Comparison:
+def compared(
+    brief: Brief, jobs: Jobs, t: float | None, progress: bool, pid_only: bool = True
+) -> Comparison:
     from tqdm.auto import tqdm
 
     made, refused, judge = {}, {}, Judge(brief)
@@ -77,7 +82,8 @@ def compared(brief: Brief, jobs: Jobs, t: float | None, progress: bool) -> Compa
             refused[name] = str(error)
     # Several methods may give the same controller, which is then simulated once.
     loops = {K: judge.loop(K) for K in dict.fromkeys(design.controller for design in made.values())}
-    times = np.linspace(0, standard_horizon(judge.plant, loops.values(), t), 201)
+    horizon = standard_horizon(judge.plant, loops.values(), t, brief.disturbances)
+    times = np.linspace(0, horizon, 201)
     rows: list[ComparisonRow] = []
     for name, design in made.items():
         twin = next((row for row in rows if row.controller == design.controller), None)
@@ -88,10 +94,12 @@ def compared(brief: Brief, jobs: Jobs, t: float | None, progress: bool) -> Compa
             refused[name] = f"it is stable, but could not be simulated: {error}"
     rows.sort(key=lambda row: row.iae)
     doubtful = bool(getattr(brief.fit, "doubtful", ()))
-    return Comparison(brief.plant, float(times[-1]), tuple(rows), refused, doubtful, brief)
+    return Comparison(
+        brief.plant, float(times[-1]), tuple(rows), refused, doubtful, brief, pid_only
+    )
 
 
-def _as_judged(design: Design, row: ComparisonRow) -> Design:
+def _as_judged(design: AnyDesign, row: ComparisonRow) -> AnyDesign:
     """With what the fit's other plants showed, so that it is not lost when the design is saved."""
     if row.plant_ms is None or PLANT_MS in design.tuning:
         return design
@@ -101,21 +109,20 @@ def _as_judged(design: Design, row: ComparisonRow) -> Design:
     return Design(design.plant, design.controller, design.method, design.pairing, tuning, notes)
 
 
-def _named(designs: GivenDesigns) -> Mapping[str, PidLike]:
+def _named(designs: GivenDesigns) -> Mapping[str, ControllerLike]:
     if isinstance(designs, Mapping):
         return designs
-    if isinstance(designs, Holds | Controller):
-        designs = [designs]
-    names = [getattr(design, "method", "controller") for design in designs]
+    listed = [designs] if isinstance(designs, Holds | Controller | System) else list(designs)
+    names = [getattr(design, "method", "controller") for design in listed]
     return {
         name if names.count(name) == 1 else f"{name} {names[: k + 1].count(name)}": design
-        for k, (name, design) in enumerate(zip(names, designs))
+        for k, (name, design) in enumerate(zip(names, listed))
     }
 
 
 @designer
-def _recheck(given: PidLike, name: str, plant: System) -> Design:
+def _recheck(given: ControllerLike, name: str, plant: System) -> AnyDesign:
     if isinstance(given, Design):
         tuning = {key: value for key, value in given.tuning.items() if key != PLANT_MS}
         return Design(plant, given.controller, given.method, given.pairing, tuning, given.notes)
-    return Design(plant, as_pid(given), name)
+    return Design(plant, as_controller(given, plant), name)

@@ -11,16 +11,17 @@ from ..blt import blt, blt_centralized
 from ..brief import Brief
 from ..centralized import davison, tanttu_lieslehto
 from ..decoupler import KINDS, decoupled
-from ..design import Design, designer
+from ..design import AnyDesign, Design, designer
 from ..detuning import dynamic_detuning, lee
 from ..eotf import eotf
 from ..etf import effective_tf, equivalent_tf
 from ..optimize.ladder import Structure
 from ..optimize.problem import Problem
 from ..single_loop import amigo, imc, simc, tyreus_luyben, ziegler_nichols
+from ..smith import dead_time_dominates, smith_for
 
 Method: TypeAlias = Callable[[System], Design]
-Jobs: TypeAlias = Mapping[str, Callable[[], Design]]
+Jobs: TypeAlias = Mapping[str, Callable[[], AnyDesign]]
 
 RULES: dict[str, Method] = {
     "blt": blt,
@@ -52,6 +53,8 @@ OPTIMIZED = {
     "optimize_centralized_pid": Structure(full=True, derivative=True),
 }
 
+SMITH = "smith"
+"""A row only where dead time dominates."""
 METHODS = (*RULES, *OPTIMIZED)
 """The rows of every full comparison. That of one loop has `ONE_LOOP_RULES` as well."""
 
@@ -59,7 +62,10 @@ METHODS = (*RULES, *OPTIMIZED)
 def jobs_for(brief: Brief, optimize: bool, only: str | None = None) -> Jobs:
     """The methods that suit the plant's shape, ready to run. The optimizers share their work."""
     rules = ONE_LOOP_RULES | RULES if only or brief.plant.shape == (1, 1) else RULES
+    jobs: dict[str, Callable[[], AnyDesign]]
     jobs = {name: partial(rule, brief.plant) for name, rule in rules.items()}
+    if only or dead_time_dominates(brief.plant):
+        jobs[SMITH] = partial(designer(smith_for), brief)
     search = designer(Problem(brief).design)
     searches = {name: partial(search, structure) for name, structure in OPTIMIZED.items()}
     if only:

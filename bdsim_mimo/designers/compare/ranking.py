@@ -20,15 +20,17 @@ from ...common.tabulation import Cell, Rows, csv_table, html_table, text_table
 from ...drawing.against_time import draw_responses
 from ...drawing.style import AxesGrid, AxesLike
 from ...drawing.tradeoff import DesignPoint, draw_tradeoff
+from ...models.arguments import as_pid
+from ...models.controller import Controller
 from ...models.system import System
 from ..brief import Brief, brief_for
 from ..design import DesignError
 from ..optimize.frontier import frontier
 from .columns import EXPECTED, FIT_COLUMNS, OWN_COLUMNS, SHOWN_COLUMNS, SPAN_COLUMNS, cells
-from .methods import OPTIMIZED
+from .methods import OPTIMIZED, SMITH
 from .recommendation import Choice, choose, contenders
 from .scoring import VARIED_BY, VARIED_CASES, ComparisonRow, Judge
-from .verdict import cautions, multiloop_line, reason
+from .verdict import cautions, multiloop_line, predictor_line, reason
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -54,6 +56,8 @@ class Comparison:
     """Whether the plant is a fit with poorly determined elements."""
     brief: Brief | None = field(default=None, compare=False)
     """Internal: what the rows were judged by."""
+    pid_only: bool = field(default=False, compare=False)
+    """Internal: whether to pass over general systems, as the user did not ask for any."""
 
     def __post_init__(self) -> None:
         self.__dict__["rows"] = tuple(_with_score(self, row) for row in self.rows)
@@ -95,8 +99,9 @@ class Comparison:
         count, with their scores raised for what they miss. Of those within 1.25 times the best
         score, it takes the most often stable, and then the least `score * 1.1**steps *
         travel**0.1`, where a derivative and a full matrix are a step each, and a dynamic decoupler
-        is two. For a doubtful fit only multiloop rows count, since the others lean on the cross
-        terms.
+        is two; a general system is three. For a doubtful fit only multiloop rows count, since the
+        others lean on the cross terms. The recommendation is a set of PID settings unless you give
+        the designs yourself, or there is no other.
         """
         return _choice(self).row
 
@@ -123,7 +128,7 @@ class Comparison:
         names = {OPTIMIZED[row.name]: row.name for row in self.rows if _is_optimum(row)}
         if self.plant.shape == (1, 1):
             names = {structure: name for structure, name in names.items() if not structure.full}
-        optima = {structure: self[name].controller for structure, name in names.items()}
+        optima = {structure: as_pid(self[name]) for structure, name in names.items()}
         curves = frontier(_brief(self), optima) if optima else {}
         return {names[structure]: curve for structure, curve in sorted(curves.items())}
 
@@ -169,7 +174,10 @@ class Comparison:
 def figures(comparison: Comparison) -> list[dict[str, Cell]]:
     """Every column of each row, in the order of `rows`."""
     limits = comparison.limits
-    strong = [row.name for row in contenders(comparison.rows, limits)] if comparison.rows else []
+    # A predictor's row must not make the PIDs, which it is not chosen over, look fragile.
+    pids = [row for row in comparison if row.name != SMITH or not comparison.pid_only]
+    fields = (rows for rows in (comparison.rows, pids) if rows)
+    strong = [row.name for rows in fields for row in contenders(rows, limits)]
     return [cells(row, limits, fragile=row.name not in strong) for row in comparison]
 
 
@@ -189,7 +197,7 @@ def footer(comparison: Comparison) -> list[str]:
     horizon = f"{comparison.horizon:g} {plant.time_unit or ''}".strip()
     lines = [
         "Score and travel: the total IAE and valve travel in spans, after a step of one span in "
-        f"each set point and each load, to t = {horizon}.",
+        f"each set point and {brief.describe_loads()}, to t = {horizon}.",
         brief.ranges.describe(plant),
         f"Limits: {brief.describe_limits()}. The worst peaks are shown, in spans.",
         f"Stable % and varied Ms: {VARIED_CASES} plants with gains, lags and delays up to "
@@ -215,6 +223,9 @@ def advice(comparison: Comparison) -> list[str]:
     """The recommendation with its reason, the best multiloop design, and any cautions."""
     plant, limits, choice = comparison.plant, comparison.limits, _choice(comparison)
     lines = [comparison.reason, *cautions(choice, _eligible(comparison), limits)]
+    for row in comparison:
+        if comparison.pid_only and row.name == SMITH and row is not choice.row:
+            lines.append(predictor_line(row, choice.row, limits))
     if plant.shape != (1, 1):
         lines.append(multiloop_line(plant, comparison.best_multiloop, choice.row, limits))
     warnings = filter(None, [conditioning_warning(plant), *_brief(comparison).notes])
@@ -253,7 +264,11 @@ def has_recommendation(comparison: Comparison) -> bool:
 
 
 def _eligible(comparison: Comparison) -> Sequence[ComparisonRow]:
-    return (comparison.doubtful and _multiloops(comparison)) or _safe(comparison)
+    safe = _safe(comparison)
+    pids = [row for row in safe if isinstance(row.controller, Controller)]
+    return (
+        (comparison.doubtful and _multiloops(comparison)) or (comparison.pid_only and pids) or safe
+    )
 
 
 def _multiloops(comparison: Comparison) -> list[ComparisonRow]:

@@ -10,6 +10,7 @@ import numpy as np
 
 from ...analysis.nearby_loops import VARIED_MS_RISE
 from ...analysis.worst_case import Peaks
+from ...models.arguments import AnyController
 from ...models.controller import Controller
 from .methods import METHODS, ONE_LOOP_RULES
 from .scoring import ComparisonRow
@@ -18,6 +19,7 @@ _STEP_PRICE = 1.1  # each step of complexity must cut the score by this factor
 _TRAVEL_POWER = 0.1  # so twice the valve travel must cut it by 7 %
 _MOST_GIVEN_UP = 1.25  # of the best score, for the sake of those two
 _MISS_POWERS = np.array([3, 3, 1])
+_GENERAL_STEPS = 3  # as many as PID loops behind a decoupler
 _SHARE_SLACK = 0.05
 
 
@@ -72,8 +74,10 @@ def sturdy(rows: Sequence[ComparisonRow], limits: Peaks) -> list[ComparisonRow]:
     return [row for row in rows if (row.varied_ms or 0.0) <= highest]
 
 
-def complexity(K: Controller) -> int:
+def complexity(K: AnyController) -> int:
     """Steps up from multiloop PI: one for a derivative, one for a matrix, two for a decoupler."""
+    if not isinstance(K, Controller):
+        return _GENERAL_STEPS
     return int(K.kd.any()) + ("multiloop", "centralized", "decoupled").index(K.structure)
 
 

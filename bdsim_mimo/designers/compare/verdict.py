@@ -12,6 +12,7 @@ from ...analysis.nearby_loops import VARIED_MS_RISE
 from ...analysis.stability import is_stable
 from ...analysis.worst_case import Peaks
 from ...common.errors import Undecidable
+from ...models.controller import Controller
 from ...models.system import System
 from ..brief import DEFAULT_MS
 from .methods import OPTIMIZED
@@ -64,6 +65,15 @@ def multiloop_line(
     return f"{text}. {_in_manual(plant, row)}"
 
 
+def predictor_line(row: ComparisonRow, chosen: ComparisonRow, limits: Peaks) -> str:
+    outside = "" if meets(row, limits) else f", outside the limits ({row.peaks})"
+    return (
+        f"Dead time dominates. A Smith predictor, the row {row.name}, has "
+        f"{_more(row.score, chosen.score)} error{outside}. It runs a model, so it is no "
+        "set of PID settings: choose it yourself if the control system can run one."
+    )
+
+
 def cautions(choice: Choice, rows: Sequence[ComparisonRow], limits: Peaks) -> Iterator[str]:
     row = choice.row
     if not row.holds:
@@ -91,6 +101,8 @@ def cautions(choice: Choice, rows: Sequence[ComparisonRow], limits: Peaks) -> It
 
 def kind(row: ComparisonRow) -> str:
     K = row.controller
+    if not isinstance(K, Controller):
+        return "a general system"
     form = "PID" if K.kd.any() else "PI"
     return form if K.shape == (1, 1) else f"{_KINDS[K.structure]} {form}"
 
