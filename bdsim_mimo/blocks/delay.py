@@ -12,8 +12,11 @@ from ..common.checks import delay_array, real_array
 from ..engine.bases.every_block import Layout
 from ..engine.bases.with_delays import DelayingBlock
 from ..engine.bdsim_internals.block_hooks import Arrivals, PortValue
+from ..engine.linear_form import LinearForm
 from ..engine.parameter import Parameter
 from ..engine.run import Run
+from ..models.algebra import block_diag
+from ..models.transfer import TransferFunction
 
 
 class Delay(DelayingBlock):
@@ -60,7 +63,17 @@ class Delay(DelayingBlock):
 
     def begin(self, run: Run) -> None:
         self.check_widths(self.inport_values)
-        self.record_delays(run, self._before[self._late])
+        self.record_delays(run, self.past_at_start())
+
+    def past_at_start(self) -> Array:
+        return self._before[self._late]
+
+    def linear_form(self) -> LinearForm | None:
+        if not self.keeps_equations_of(Delay):
+            return super().linear_form()
+        theta = np.zeros(len(self._late))
+        theta[self._late] = self.block_layout.delays
+        return LinearForm(block_diag([TransferFunction(1, 1, x) for x in theta]).core.realization)
 
     def respond(self, t: float, inputs: list[PortValue], x: Array) -> list[PortValue]:
         values = flat(inputs[0]).copy() if self.block_layout.direct else self._before.copy()

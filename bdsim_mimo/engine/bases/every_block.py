@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import KW_ONLY, dataclass, field
 from typing import TypeVar
 
@@ -13,6 +15,7 @@ from bdsim.block import Block
 from ...common.arrays import Array
 from ...common.time_units import common_time_unit
 from ..bdsim_internals.block_hooks import Arrivals, Attached, PortValue, probe
+from ..linear_form import LinearForm
 from ..ode_wrapper import shared_run
 from ..parameter import Parameter, keep_parameters, parameters_of, stray_settings
 from ..run import Run
@@ -69,6 +72,15 @@ class BaseBlock(Attached):
     def fits_compiled(self, old: Layout, new: Layout) -> bool:
         """Whether a diagram that was compiled with one layout can run with the other."""
         return old.widths == new.widths
+
+    def linear_form(self) -> LinearForm | None:
+        """While `held_still`, at the latest evaluation. None leaves it to numerical slopes."""
+        return None
+
+    @contextmanager
+    def held_still(self, t: float) -> Iterator[None]:
+        """The diagram is evaluated outside a run, at the start and at time `t`."""
+        yield
 
     def refresh(self) -> None:
         self.block_layout = self.prepare()

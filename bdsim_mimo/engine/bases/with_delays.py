@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 from bdsim.block import ContinuousBlock
 
 from ...common.arrays import Array
+from ..linear_form import LinearForm, NoDerivative
 from ..run import Run
 from ..step_recorder import Lines
 from .every_block import BaseBlock, Layout
@@ -17,6 +20,8 @@ class DelayingBlock(BaseBlock, ContinuousBlock):
     """A subclass defines `deriv`. With delays, it calls `record_delays` in `begin`."""
 
     _lines: list[tuple[int, float]]
+    _held_past: Array | None = None
+    """What comes out of the delays while the block is held still."""
 
     def __init__(self, **blockargs: Any) -> None:
         if unknown := {"x0", "nstates", "feedthrough"} & set(blockargs):
@@ -50,14 +55,42 @@ class DelayingBlock(BaseBlock, ContinuousBlock):
         """What enters the delays, given that the diagram has just been evaluated."""
         raise NotImplementedError
 
+    def past_at_start(self) -> Array:
+        return np.zeros(len(self.block_layout.delays))
+
+    def fill_delays(self, t: float, x: Array) -> bool:
+        """While held still, let out what enters. True if that changes anything."""
+        before, self._held_past = self._held_past, self.into_delays(t, x)
+        return before is None or not np.allclose(before, self._held_past, rtol=1e-12, atol=0)
+
+    @contextmanager
+    def held_still(self, t: float) -> Iterator[None]:
+        self._held_past = self.past_at_start()
+        try:
+            yield
+        finally:
+            self._held_past = None
+
+    def linear_form(self) -> LinearForm | None:
+        if len(self.block_layout.delays):
+            raise NoDerivative("it holds a delay, and does not say what its linear form is")
+        return None
+
+    def keeps_equations_of(self, base: type[DelayingBlock]) -> bool:
+        """False for a user's subclass that has changed them, so that the base's form is wrong."""
+        names = "output", "respond", "deriv", "into_delays"
+        return all(getattr(type(self), name) is getattr(base, name) for name in names)
+
     def read_delays(self, t: float) -> list[float]:
         """What comes out of the delays."""
         if not len(self.block_layout.delays):
             return []
         if self.current_run is None or self.current_run.recorder is None:
+            if self._held_past is not None:
+                return list(self._held_past.tolist())
             raise RuntimeError(
-                f"{self.name} holds a delay, whose history exists only during sim.run, so "
-                "linearize() and functions() cannot describe it. Use the exact frequency "
-                "response G(s), or G.to_control(pade=n)"
+                f"{self.name} holds a delay, whose history exists only during sim.run, so bdsim's "
+                "linearize() and functions() cannot describe it. bm.linearize(bd, inputs, "
+                "outputs) can, with the delay exact"
             )
         return self.current_run.recorder.history.read(self._lines, t)

@@ -2,17 +2,23 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from ...common.arrays import Array, flat
+from ...models.arguments import setpoint_form
+from ...models.controller import Controller
+from ...models.cores.wiring import connect
 from ...runtime.continuous import ContinuousLaw, state_count
 from ...runtime.law import Law
 from ...runtime.sampled import SampledLaw
 from ..bdsim_internals.block_hooks import PortValue
 from ..bdsim_internals.run_hooks import SAME_EVENT
+from ..linear_form import LinearForm, NoDerivative
 from ..parameter import Parameter
 from ..run import Run
 from .every_block import Layout
@@ -38,7 +44,7 @@ class ControllerBlock(DelayingBlock):
         law = self.build_law()
         law.K.core.require_filter()
         self._law = law
-        delays = np.zeros(0) if law.decoupler is None else law.decoupler.delays
+        delays = np.zeros(0) if law.dynamics is None else law.dynamics.delays
         return replace(_ports(law), initial=np.zeros(state_count(law)), delays=delays)
 
     def begin(self, run: Run) -> None:
@@ -49,21 +55,39 @@ class ControllerBlock(DelayingBlock):
 
     def respond(self, t: float, inputs: list[PortValue], x: Array) -> list[PortValue]:
         pv, sp = inputs
-        if self.current_run is None:  # bdsim's linearize() and functions()
-            self._running_law = ContinuousLaw(self._law, np.zeros(self._law.K.shape[1]))
+        if self._held_past is not None:
+            self._running_law = self._running_law or ContinuousLaw(self._law, flat(pv))
+        elif self.current_run is None:  # bdsim's linearize() and functions()
+            self._running_law = ContinuousLaw(self._law, np.zeros(self._law.shape[1]))
         elif self._running_law is None:
             rig = rig_driven_by(self)
             actuators = rig.actuators() if rig else None
             fastest = 1e-3 * self.current_run.host.horizon
             self._running_law = ContinuousLaw(self._law, flat(pv), actuators, fastest)
         vars(self)["_t"] = t  # past bdsim's __setattr__, which is slow for this inner loop
-        delayed = () if self._law.decoupler is None else self.read_delays(t)
+        delayed = () if self._law.dynamics is None else self.read_delays(t)
         return [self._running_law.output(pv, sp, x, delayed)]
 
     def deriv(self, t: float, u: list[PortValue], x: Array) -> Array:
         if self.current_run is None:  # in a run, bdsim has just asked for the output at this point
             self.respond(t, u, x)
         return self._started().rates()
+
+    @contextmanager
+    def held_still(self, t: float) -> Iterator[None]:
+        self._running_law, self._held_at = None, t
+        with super().held_still(t):
+            yield
+
+    def linear_form(self) -> LinearForm | None:
+        if not self.keeps_equations_of(ControllerBlock):
+            return super().linear_form()
+        if any(0 < t <= self._held_at for t in self._law.schedule.times):
+            raise NoDerivative(
+                "it has changed mode by then, and the state does not hold the offset that made "
+                "that bumpless. Set its manual to None"
+            )
+        return _form_of_law(self._law, self._started().wanted)
 
     def into_delays(self, t: float, x: Array) -> Array:
         return self._started().sent()
@@ -95,6 +119,7 @@ class SampledControllerBlock(TickingBlock):
     inlabels = ("pv", "sp")
     bumpless = Parameter[bool]()
     _running_law: SampledLaw | None = None
+    _resting = False
 
     def build_law(self) -> Law:
         raise NotImplementedError
@@ -109,7 +134,24 @@ class SampledControllerBlock(TickingBlock):
     def respond(self, t: float, inputs: list[PortValue], x: Array) -> list[PortValue]:
         if self.is_due(t):
             self._tick(t, flat(inputs[0]), flat(inputs[1]))
+        if self._resting:
+            return [self._law.limits.clip(self._resting_output())]
         return self.block_layout.blank if self._running_law is None else [self._running_law.held]
+
+    @contextmanager
+    def held_still(self, t: float) -> Iterator[None]:
+        self._resting = True
+        try:
+            yield
+        finally:
+            self._resting = False
+
+    def continuous_form(self) -> LinearForm:
+        """Its states are not the diagram's, so this is at its output for no error."""
+        return _form_of_law(self._law, self._resting_output())
+
+    def _resting_output(self) -> Array:
+        return np.zeros(self._law.shape[0]) if self._law.u0 is None else self._law.u0
 
     def changed(self, name: str) -> None:
         if self.current_run is not None and self._running_law is not None:
@@ -129,5 +171,30 @@ class SampledControllerBlock(TickingBlock):
 
 
 def _ports(law: Law) -> Layout:
-    m, n = law.K.shape
-    return Layout((n, n), [np.zeros(m)], direct=True, time_unit=law.K.time_unit)
+    m, n = law.shape
+    return Layout((n, n), [np.zeros(m)], direct=True, time_unit=law.time_unit)
+
+
+def _form_of_law(law: Law, wanted: Array) -> LinearForm:
+    """From [pv, sp]. `wanted` is the output before any limit."""
+    (m, n), (low, high) = law.shape, law.limits
+    manual = np.array([value is not None for value in law.schedule.at(0.0)])
+    if (~manual & ((wanted == low) | (wanted == high))).any():
+        raise NoDerivative(
+            "its output is just at a limit there. Start it inside its limits (with u0 or bias), or "
+            "give a state at which it is"
+        )
+    stuck, K = manual | (wanted < low) | (wanted > high), law.controller
+    if stuck.any() and not stuck.all() and K.structure != "multiloop":
+        raise NoDerivative(
+            "some of its outputs are limited or in manual there, and the anti-windup then changes "
+            "the others. Give a state at which all are free"
+        )
+    if isinstance(K, Controller):
+        K.core.require_filter()
+    system = connect([setpoint_form(K)], np.roll(np.eye(2 * n), n, axis=1), np.eye(m) * ~stuck)
+    if not stuck.any():
+        return LinearForm(system)
+    which = "" if stuck.all() else f" in output {', '.join(map(str, np.flatnonzero(stuck)))}"
+    cause = "in manual" if manual.any() else "beyond its limit"
+    return LinearForm(system, f"is {cause}{which}", is_open=True)

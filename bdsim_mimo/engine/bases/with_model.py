@@ -10,6 +10,7 @@ from ...common.checks import real_vector
 from ...models.system import System
 from ...solver.state_equations import Equations
 from ..bdsim_internals.block_hooks import PortValue
+from ..linear_form import LinearForm
 from ..run import Run
 from .every_block import Layout
 from .with_delays import DelayingBlock
@@ -19,7 +20,7 @@ class LinearBlock(DelayingBlock):
     """`y = y0 + G (u - u0)`, from rest. A subclass returns `use_model(...)` from `prepare`."""
 
     def use_model(self, G: System, u0: ArrayLike, y0: ArrayLike) -> Layout:
-        system = G.core.realization
+        self._system = system = G.core.realization
         n, m = system.shape
         self._u0, self._y0 = real_vector("u0", u0, m), real_vector("y0", y0, n)
         self._equations = equations = Equations(system)
@@ -33,6 +34,10 @@ class LinearBlock(DelayingBlock):
             initial=initial,
             delays=system.delays,
         )
+
+    def linear_form(self) -> LinearForm | None:
+        is_linear = self.keeps_equations_of(LinearBlock)
+        return LinearForm(self._system) if is_linear else super().linear_form()
 
     def begin(self, run: Run) -> None:
         from_state = self._equations.from_state if self._equations.states else None

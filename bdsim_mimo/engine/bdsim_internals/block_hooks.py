@@ -7,7 +7,7 @@ import sys
 import traceback
 from collections.abc import Callable, Iterator
 from contextlib import suppress
-from typing import Any, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import bdsim
 from bdsim.block import Block, SampledBlock
@@ -29,6 +29,14 @@ class Attached(Block):
         super().__init_subclass__()
         # bdsim would make up a kind from the name of any class that ends in "Block".
         cls._blockclass = "sampled" if issubclass(cls, SampledBlock) else "continuous"
+
+    if not TYPE_CHECKING:  # the signature stays bdsim's
+
+        def __getattr__(self, name: str) -> Plug:
+            """bdsim gives the same plug for `pid.pv` as for output 0; mark it as an input."""
+            plug = super().__getattr__(name)
+            plug.type = "" if name in (self._outport_names or ()) else "end"
+            return plug
 
     def compile(self) -> None:
         super().compile()
