@@ -41,6 +41,7 @@ from .designers.design import Design, DesignError
 from .designers.detuning import dynamic_detuning, lee
 from .designers.eotf import effective_loops, eotf
 from .designers.etf import effective_tf, equivalent_tf
+from .designers.feedforward import feedforward
 from .designers.optimize import optimize
 from .designers.reduction import reduce_order
 from .designers.single_loop import (
@@ -51,11 +52,13 @@ from .designers.single_loop import (
     tyreus_luyben,
     ziegler_nichols,
 )
+from .designers.smith import smith
 from .devices.experiments import step_test
 from .files import load, load_fit, save
 from .identification.fitting import identify
 from .identification.records import read_record
 from .identification.result import Identification
+from .linearization import Linearization, linearize, open_loop
 from .models import plants
 from .models.algebra import block_diag, feedback, hstack, vstack
 from .models.arguments import ControllerLike, PlantLike
@@ -87,6 +90,7 @@ __all__ = [
     "Indices",
     "Integrity",
     "Limits",
+    "Linearization",
     "Margins",
     "Mismatch",
     "Pairings",
@@ -121,6 +125,7 @@ __all__ = [
     "equivalent_tf",
     "erga",
     "feedback",
+    "feedforward",
     "fopdt",
     "from_control",
     "gain_phase_margin",
@@ -131,12 +136,14 @@ __all__ = [
     "integrity",
     "is_stable",
     "lee",
+    "linearize",
     "load",
     "load_fit",
     "margins",
     "minreal",
     "mismatch",
     "niederlinski",
+    "open_loop",
     "optimize",
     "pairings",
     "plants",
@@ -155,6 +162,7 @@ __all__ = [
     "simc",
     "simulate",
     "simulator",
+    "smith",
     "sopdt",
     "step_info",
     "step_response",

@@ -108,3 +108,18 @@ def iae_of_each_step(G, design, horizon):
     return np.array(
         [bm.simulate(G, design, horizon, u[:n], u[n:]).iae for u in np.eye(sum(G.shape))]
     )
+
+
+def wood_berry_by_element(kp, ki):
+    """The diagram, and its set points, controllers and outputs. The first set point is one."""
+    bd, G = diagram(), plant("wood_berry")
+    setpoints = [bd.CONSTANT(1.0), bd.CONSTANT(0.0)]
+    pids, outputs = [bd.PROCESSPID(p, ti=p / i) for p, i in zip(kp, ki)], [bd.SUM(), bd.SUM()]
+    for i, j in np.ndindex(2, 2):
+        element = bd.FOPDT(G[i, j].num[0], G[i, j].den[0], G[i, j].delay)
+        bd.connect(chain(pids[j], element), outputs[i][j])
+    for setpoint, pid, output in zip(setpoints, pids, outputs):
+        bd.connect(setpoint, pid.sp)
+        bd.connect(output, pid.pv)
+    bd.compile()
+    return bd, setpoints, pids, outputs
