@@ -22,7 +22,9 @@ def driven(make, sp, pv=0.0, **options):
 
 @pytest.mark.parametrize(("options", "first"), [({"c": 1}, 11), ({}, 1)])
 def test_derivative_kick(options, first):
-    t, u = driven(lambda bd: bd.PROCESSPID(1, td=1, tf=0.1, **options), 1.0, T=1, dt=0.1)
+    t, u = driven(
+        lambda bd: bd.PROCESSPID(1, td=1, tf=0.1, **options), 1.0, T=1, dt=0.1, max_step=0.1
+    )
     assert_allclose(u, 1 + (first - 1) * np.exp(-10 * t), atol=1e-6)
 
 
@@ -40,6 +42,7 @@ def test_back_calculation(sign):
             lambda bd: bd.PROCESSPID(sign, ti=1, limits=(-1, 1), **options),
             [(0, 2.0), (10, -0.5)],
             T=50,
+            max_step=5,
             dt=0.5,
         )
 
@@ -62,7 +65,13 @@ BOTH_FORMS = pytest.mark.parametrize(
 @BOTH_FORMS
 @pytest.mark.parametrize("ti", [None, 10])
 def test_bumpless_transfer(pid, ti):
-    t, u = driven(lambda bd: pid(bd, 2, ti, manual={0: 40, 3: None, 6: "hold"}), 5.0, T=8, dt=0.5)
+    t, u = driven(
+        lambda bd: pid(bd, 2, ti, manual={0: 40, 3: None, 6: "hold"}),
+        5.0,
+        T=8,
+        dt=0.5,
+        max_step=0.5,
+    )
     rate = 1 if ti else 0
     assert_allclose([at(t, u, x) for x in (0, 3, 5)], [40, 40, 40 + 2 * rate], atol=1e-6)
     assert at(t, u, 8) == at(t, u, 6.5) == pytest.approx(40 + 3 * rate, abs=0.51)
@@ -78,14 +87,16 @@ def test_set_param_during_a_run_is_bumpless(name, value, options, expected):
     bd.connect(bd.CONSTANT(0.0), pid.pv)
     bd.connect(bd.CONSTANT(5.0), pid.sp)
     chain(bd.TIME() - 3.0, bd.EVENT("+", lambda *_: pid.set_param(name, value)))
-    assert run(bd, [pid], T=5, dt=0.7)[1][-1, 0] == pytest.approx(expected, abs=1e-6)
+    assert run(bd, [pid], T=5, dt=0.7, max_step=0.7)[1][-1, 0] == pytest.approx(expected, abs=1e-6)
 
 
 @pytest.mark.parametrize("kind", [int, float, lambda x: [x], lambda x: np.array([x]), np.float32])
 @pytest.mark.parametrize(("ti", "td"), [(None, None), (4, None), (None, 1), (4, 1)])
 def test_every_form_and_argument_type(kind, ti, td):
     settings = [None if x is None else kind(x) for x in (2, ti, td)]
-    t, u = driven(lambda bd: bd.PROCESSPID(*settings, b=0.5, bias=kind(3)), 1.0, T=2, dt=1)
+    t, u = driven(
+        lambda bd: bd.PROCESSPID(*settings, b=0.5, bias=kind(3)), 1.0, T=2, dt=1, max_step=1
+    )
     assert_allclose(u, 3 + 1 + (0.5 * t if ti else 0), atol=1e-7)
 
 
@@ -100,7 +111,7 @@ def test_the_three_blocks_are_one_law():
         bd = diagram()
         controller = make(bd)
         close_loop(controller, bd.PLANT(WB), [1, 0])
-        results.append(run(bd, [controller], T=30, dt=1)[1])
+        results.append(run(bd, [controller], T=30, dt=1, max_step=3)[1])
     assert results[0][0, 0] == 0.3
     assert_allclose(results[1:], [results[0]] * 2, atol=1e-9)
 
@@ -120,7 +131,7 @@ def test_at_rest_at_the_operating_point():
 @pytest.mark.parametrize("kind", ["simplified", "inverted"])
 def test_a_decoupled_design_in_the_diagram(kind):
     design = bm.decoupled(WB, kind)
-    t, y, _ = run_loop(WB, design, [1, 0], T=50, dt=0.5)
+    t, y, _ = run_loop(WB, design, [1, 0], T=50, dt=0.5, max_step=5)
     assert np.abs(y[:, 1]).max() < 1e-6
     assert_allclose(y, bm.simulate(WB, design, t, [1, 0]).y, atol=1e-5)
 
@@ -190,7 +201,13 @@ def test_the_other_loop_reaches_its_set_point_while_one_is_in_manual(name, kind,
     manual = [0.0 if j == stuck else None for j in range(2)]
     T = {"wood_berry": 250, "isp": 25}[name]
     _, y, u = run_loop(
-        G, bm.decoupled(G, kind), np.eye(2)[free], {"manual": manual}, T=T, rtol=1e-4
+        G,
+        bm.decoupled(G, kind),
+        np.eye(2)[free],
+        {"manual": manual},
+        T=T,
+        rtol=1e-4,
+        max_step=T / 10,
     )
     assert not u[:, stuck].any()
     assert y[-1, free] == pytest.approx(1, abs=0.01)

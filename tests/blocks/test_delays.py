@@ -1,3 +1,4 @@
+import functools
 import math
 
 import numpy as np
@@ -9,7 +10,10 @@ from support import BENCHMARKS, SOLVERS, at, chain, diagram, plant, run, run_loo
 import bdsim_mimo as bm
 
 WB = plant("wood_berry")
+BLT = bm.blt(WB)
 each_solver = pytest.mark.parametrize("solver", SOLVERS)
+# bdsim's default is a hundred steps or more, however short the run. No delay here is a multiple.
+LONG_STEP = 0.37
 
 
 def feedback_around(bd, *blocks):
@@ -19,12 +23,17 @@ def feedback_around(bd, *blocks):
     return blocks[-1]
 
 
+@functools.cache
+def wood_berry_under_blt():
+    K = BLT.controller
+    return wood_berry_by_steps(np.diag(K.kp), np.diag(K.ki), np.arange(301) * 0.5)
+
+
 @pytest.mark.parametrize(("options", "bound"), [({}, 1e-5), ({"rtol": 1e-10}, 1e-8)])
 def test_wood_berry_against_an_independent_reference(options, bound):
-    K = bm.blt(WB).controller
-    t, y, _ = run_loop(WB, K, [1, 0], T=150, dt=0.5, **options)
+    t, y, _ = run_loop(WB, BLT.controller, [1, 0], T=150, dt=0.5, **options)
     assert_allclose(t, np.arange(301) * 0.5)
-    assert_allclose(y, wood_berry_by_steps(np.diag(K.kp), np.diag(K.ki), t), atol=bound, rtol=0)
+    assert_allclose(y, wood_berry_under_blt(), atol=bound, rtol=0)
 
 
 @pytest.mark.parametrize("name", BENCHMARKS)
@@ -39,7 +48,7 @@ def test_benchmark_plants_with_default_settings(name):
 @pytest.mark.parametrize("size", [1, 1e-6])
 def test_delays_with_no_common_step(solver, size):
     G = bm.fopdt(WB.dcgain(), [[16.7, 21], [10.9, 14.4]], [[1, np.pi], [7.07, 8**0.5]])
-    K = bm.blt(WB).controller
+    K = BLT.controller
     t, y, _ = run_loop(
         G, K, lambda bd: bd.STEP(T=2.5, off=[0.0, 0.0], on=[size, 0.0]), T=40, solver=solver
     )
@@ -50,7 +59,7 @@ def test_delays_with_no_common_step(solver, size):
 def test_unstable_integrator_loop(solver):
     bd = diagram()
     output = feedback_around(bd, bd.GAIN(2.0), bd.DELAY(1), bd.INTEGRATOR(x0=0))
-    t, y = run(bd, [output], T=4, dt=0.5, solver=solver)
+    t, y = run(bd, [output], T=4, dt=0.5, max_step=LONG_STEP, solver=solver)
     series = [
         sum(-((-2 * (x - n)) ** n) / math.factorial(n) for n in range(1, int(x) + 1)) for x in t
     ]
@@ -61,7 +70,8 @@ def test_unstable_integrator_loop(solver):
 @pytest.mark.parametrize("dt", [0.25, None])
 def test_a_stateless_loop_has_clean_jumps(solver, dt):
     bd = diagram()
-    t, y = run(bd, [feedback_around(bd, bd.GAIN(0.5), bd.DELAY(1))], T=3.9, dt=dt, solver=solver)
+    output = feedback_around(bd, bd.GAIN(0.5), bd.DELAY(1))
+    t, y = run(bd, [output], T=3.9, dt=dt, max_step=LONG_STEP, solver=solver)
     assert_allclose(y[:, 0], np.array([0, 0.5, 0.25, 0.375])[(t + 1e-13).astype(int)], atol=1e-12)
     if dt is None:
         assert np.diff(t)[np.abs(np.diff(y[:, 0])) > 0.01].max() < 1e-9
@@ -71,7 +81,7 @@ def test_a_stateless_loop_has_clean_jumps(solver, dt):
 def test_a_step_arrives_on_time(theta, dt):
     bd = diagram()
     late = chain(bd.STEP(T=0), bd.DELAY(theta))
-    t, y = run(bd, [late, chain(late, bd.INTEGRATOR(x0=0))], T=2, dt=dt)
+    t, y = run(bd, [late, chain(late, bd.INTEGRATOR(x0=0))], T=2, dt=dt, max_step=LONG_STEP)
     assert_allclose(y[:, 0], t >= theta - 1e-12, atol=1e-12)
     assert_allclose(y[:, 1], np.maximum(t - theta, 0), atol=1e-9)
 
@@ -81,7 +91,7 @@ def test_two_delays_and_an_integrator_in_any_order(place):
     bd = diagram()
     blocks = [bd.DELAY(1), bd.DELAY(1)]
     blocks.insert(place, bd.INTEGRATOR(x0=0))
-    t, y = run(bd, [chain(bd.STEP(T=0), *blocks)], T=5, dt=0.1)
+    t, y = run(bd, [chain(bd.STEP(T=0), *blocks)], T=5, dt=0.1, max_step=LONG_STEP)
     assert_allclose(y[:, 0], np.maximum(t - 2, 0), atol=1e-9)
 
 
@@ -103,15 +113,15 @@ def test_fopdt_and_sopdt(theta):
 @pytest.mark.parametrize("theta", [0.77, 0.003])
 def test_a_delayed_sine(solver, theta):
     bd = diagram()
-    t, y = run(
-        bd, [chain(bd.WAVEFORM("sine", freq=2), bd.DELAY(theta))], T=3, dt=0.013, solver=solver
-    )
+    late = chain(bd.WAVEFORM("sine", freq=2), bd.DELAY(theta))
+    two_periods = theta + 1
+    t, y = run(bd, [late], T=two_periods, dt=0.013, max_step=0.03, solver=solver)
     assert_allclose(y[:, 0], np.sin(4 * np.pi * np.maximum(t - theta, 0)), atol=1e-5)
 
 
 def test_a_sine_much_faster_than_the_steps():
     bd = diagram()
-    t, y = run(bd, [chain(bd.WAVEFORM("sine", freq=3), bd.DELAY(5))], T=100, dt=0.37)
+    t, y = run(bd, [chain(bd.WAVEFORM("sine", freq=3), bd.DELAY(5))], T=20, dt=0.37, max_step=1)
     assert_allclose(y[:, 0], np.sin(6 * np.pi * np.maximum(t - 5, 0)), atol=1e-5)
 
 
@@ -129,7 +139,7 @@ def test_vectors_take_their_width_from_the_wire():
     same = chain(ramp, bd.DELAY(0.5), bd.GAIN(1.0), bd.DELAY(0.25))
     each = chain(ramp, bd.DELAY([0, 1, 2], initial=[7, 8, 9]))
     bd.connect(each, bd.SCOPE(vector=3))
-    t, y = run(bd, [same, each], T=3, dt=0.25)
+    t, y = run(bd, [same, each], T=3, dt=0.25, max_step=LONG_STEP)
     assert_allclose(at(t, y, 1.5), [1.75, 2.75, 3.75, 2.5, 2.5, 9], atol=1e-9)
 
 
@@ -147,7 +157,8 @@ def test_beside_crossing_blocks(solver):
     first = chain(wave, bd.CLIP(-0.5, 0.5), bd.DELAY(0.7))
     second = chain(wave, bd.DELAY(0.7), bd.CLIP(-0.5, 0.5))
     signs = chain(wave, bd.SIGN(), bd.DELAY(0.33), bd.INTEGRATOR(x0=0))
-    t, y = run(bd, [first, second, signs], T=9, dt=0.1, solver=solver)
+    # A whole period, with every kind of crossing, comes through the longest delay.
+    t, y = run(bd, [first, second, signs], T=6, dt=0.1, max_step=0.09, solver=solver)
     expected = np.clip(np.sin(0.4 * np.pi * np.maximum(t - 0.7, 0)), -0.5, 0.5)
     assert_allclose(y[:, :2].T, [expected, expected], atol=1e-6)
     assert_allclose(y[:, 2], 2.5 - np.abs(np.maximum(t - 0.33, 0) % 5 - 2.5), atol=1e-5)
@@ -167,7 +178,8 @@ def test_a_saturating_loop_matches_the_controllers_own_limits():
 def test_beside_clocked_blocks(solver):
     bd = diagram()
     held = chain(bd.TIME(), bd.ZOH(bd.clock(0.5)), bd.DELAY(0.3))
-    t, y = run(bd, [held, chain(held, bd.INTEGRATOR(x0=0))], T=3, dt=0.1, solver=solver)
+    area = chain(held, bd.INTEGRATOR(x0=0))
+    t, y = run(bd, [held, area], T=3, dt=0.1, max_step=LONG_STEP, solver=solver)
     assert_allclose(y[:, 0], np.floor(np.maximum(t - 0.3, 0) / 0.5 + 1e-9) * 0.5, atol=1e-9)
     assert y[-1, 1] == pytest.approx(0.25 * (1 + 2 + 3 + 4) + 0.2 * 2.5, abs=1e-6)
 
@@ -178,11 +190,12 @@ def test_a_subsystem_used_twice_and_a_second_run():
     bd = diagram()
     one, two = bd.SUBSYSTEM(inner, name="one"), bd.SUBSYSTEM(inner, name="two")
     chain(bd.STEP(T=0), one, two)
-    t, y = run(bd, [two], T=5, dt=0.25)
+    options = {"T": 5, "dt": 0.25, "max_step": LONG_STEP}
+    t, y = run(bd, [two], **options)
     assert_allclose(y[:, 0], bm.step_response(bm.sopdt(4, 1, 1, 1.5), t).y[:, 0, 0], atol=1e-6)
-    assert_array_equal(run(bd, [two], T=5, dt=0.25)[1], y)
+    assert_array_equal(run(bd, [two], **options)[1], y)
     bd["one/fopdt.0"].set_param("K", 1)
-    assert_allclose(run(bd, [two], T=5, dt=0.25)[1], y / 2, atol=1e-6)
+    assert_allclose(run(bd, [two], **options)[1], y / 2, atol=1e-6)
 
 
 @each_solver
@@ -207,19 +220,19 @@ def test_old_history_is_dropped():
         ),
         bd.NULL(),
     )
-    run(bd, [late], T=60)
+    run(bd, [late], T=30)  # 300 ticks, and at least a piece for each
     assert max(filter(None, lengths)) < 150
 
 
 def test_set_param():
     bd = diagram()
     late = chain(bd.STEP(T=0), bd.DELAY(1, name="pipe"))
-    t, y = run(bd, [late], T=3, dt=0.5, setparam={"pipe:theta": 2})
+    t, y = run(bd, [late], T=3, dt=0.5, max_step=LONG_STEP, setparam={"pipe:theta": 2})
     assert_allclose(y[:, 0], t >= 2, atol=1e-12)
     for value, message in ((-1, "not causal"), (0, "build a new diagram")):
         with pytest.raises(ValueError, match=message):
             late.set_param("theta", value)
-    assert_array_equal(run(bd, [late], T=3, dt=0.5)[1], y)
+    assert_array_equal(run(bd, [late], T=3, dt=0.5, max_step=LONG_STEP)[1], y)
 
 
 def test_linearize_is_right_or_refused():
@@ -241,7 +254,7 @@ def test_a_hook_that_does_not_fire_is_an_error(monkeypatch):
         "bdsim_mimo.engine.bdsim_internals.run_hooks.Host.replace_solver", lambda *_: None
     )
     with pytest.raises(RuntimeError, match="did not run the solver"):
-        run_loop(WB, bm.blt(WB), [1, 0], T=20)
+        run_loop(WB, BLT, [1, 0], T=20)
 
 
 @pytest.mark.parametrize(
@@ -261,8 +274,8 @@ def test_a_hook_that_does_not_fire_is_an_error(monkeypatch):
         (lambda bd: chain(bd.CONSTANT(1.0), bd.PLANT(WB), bd.NULL()), "plant.0.*takes 2.*width 1"),
         (lambda bd: chain(bd.CONSTANT([1, 2]), bd.FOPDT(1, 1, 1), bd.NULL()), "takes 1.*width 2"),
         (lambda bd: chain(bd.CONSTANT([1, 2, 3]), bd.DELAY([1, 2]), bd.NULL()), "takes 2.*width 3"),
-        (lambda bd: run_loop(WB, bm.blt(WB), 1.0), "input sp takes 2"),
-        (lambda bd: run_loop(plant("isp"), bm.blt(WB), [1, 0]), "time units differ"),
+        (lambda bd: run_loop(WB, BLT, 1.0), "input sp takes 2"),
+        (lambda bd: run_loop(plant("isp"), BLT, [1, 0]), "time units differ"),
     ],
 )
 def test_bad_blocks_are_refused_by_name(build, message):

@@ -65,7 +65,7 @@ def driven(name, **changes):
 
 
 def outputs(block):
-    return run(block.bd, [block], T=4, dt=0.5, rtol=1e-4)[1]
+    return run(block.bd, [block], T=4, dt=0.5, rtol=1e-4, max_step=1)[1]
 
 
 def test_a_new_gain_shows_in_the_response():
@@ -142,7 +142,7 @@ def test_an_assignment_during_a_run_is_bumpless_or_refused(sampled):
         process = bd.FOPDT(1, 5, 1)
         close_loop(pid, process, 1.0)
         chain(bd.TIME() - 3.2, bd.EVENT("+", lambda *_: change(pid, process)))
-        return run(bd, [pid], T=6, dt=0.5)[1]
+        return run(bd, [pid], T=6, dt=0.5, max_step=0.5)[1]
 
     def assign(pid, process):
         pid.kc = 4
