@@ -16,11 +16,18 @@ THETA = np.array([[1.3, 3.45], [7.1, 2.8]])
 G = bm.fopdt(K, TAU, THETA)
 
 
-def record(t, u, system=G, noise=0.0, seed=0, memory=0.0):
-    """The outputs come from the linear simulator, which shares no code with the fit."""
+def response(t, u, system):
+    """From the linear simulator, which shares no code with the fit."""
     last = np.append(np.diff(t) > 0, True)
     idle = np.zeros(system.shape[::-1])
-    y = bm.simulate(system, idle, t[last], load=u[last]).y[np.searchsorted(t[last], t)]
+    return bm.simulate(system, idle, t[last], load=u[last]).y[np.searchsorted(t[last], t)]
+
+
+def record(t, u, system=G, noise=0.0):
+    return logged(t, u, response(t, u, system), noise)
+
+
+def logged(t, u, y, noise, seed=0, memory=0.0):
     white = np.random.default_rng(seed).normal(size=y.shape)
     y = y + noise * np.ptp(y, axis=0) * lfilter(
         [np.sqrt(1 - memory**2)], [1, -memory], white, axis=0
@@ -72,8 +79,10 @@ def test_two_per_cent_noise(signal):
 @pytest.mark.parametrize("memory", [0, 0.9])
 def test_the_intervals_cover_the_truth(memory):
     t, truth, hits = np.arange(400.0), {"K": 2, "tau": 12, "theta": 4.4}, []
+    u = prbs(t)[:, :1]
+    y = response(t, u, bm.fopdt(**truth))
     for seed in range(40):
-        fit = bm.identify(**record(t, prbs(t)[:, :1], bm.fopdt(**truth), 0.02, seed, memory))
+        fit = bm.identify(**logged(t, u, y, 0.02, seed, memory))
         hits += [
             low <= value <= high
             for name, value in truth.items()

@@ -1,5 +1,6 @@
 """The solver against closed forms, transforms and its own tighter tolerance."""
 
+import functools
 import math
 
 import numpy as np
@@ -16,6 +17,12 @@ KC, TI = np.array([0.375, -0.075]), np.array([8.29, 23.6])
 PI = bm.Controller(KC, KC / TI)
 
 
+@functools.cache
+def wood_berry_under_pi():
+    t = np.linspace(0, 150, 301)
+    return t, wood_berry_by_steps(KC, KC / TI, t)
+
+
 @pytest.fixture(params=["any steps", "adaptive steps"])
 def both_solvers(request, monkeypatch):
     if request.param == "adaptive steps":
@@ -25,9 +32,9 @@ def both_solvers(request, monkeypatch):
 @pytest.mark.usefixtures("both_solvers")
 class TestClosedForms:
     def test_wood_berry(self):
-        t = np.linspace(0, 150, 301)
+        t, expected = wood_berry_under_pi()
         run = bm.simulate(WB, PI, t, [1, 0])
-        assert_allclose(run.y, wood_berry_by_steps(KC, KC / TI, t), atol=1e-8, rtol=0)
+        assert_allclose(run.y, expected, atol=1e-8, rtol=0)
         # The reference's integral on a grid of 0.002; then the trapezoid rule on one of 0.1.
         assert_allclose(bm.simulate(WB, PI, [0, 150], [1, 0]).iae, [4.492670, 15.988725], atol=1e-6)
         run = bm.simulate(WB, PI, np.linspace(0, 150, 1501), [1, 0])
