@@ -1,8 +1,10 @@
 import gc
+import os
 import signal
 import subprocess
 import sys
 import time
+from itertools import islice, takewhile
 
 import numpy as np
 import pytest
@@ -207,8 +209,8 @@ def test_a_second_interrupt_cannot_cut_the_safe_write_short():
     assert device.ended_safely()
 
 
-CHILD = """
-import signal, sys, bdsim_mimo as bm
+LAUNCHER = """
+import os, signal, sys, bdsim_mimo as bm
 signal.signal(signal.SIGHUP, signal.SIG_DFL)
 class Device:
     def open(self): pass
@@ -216,23 +218,40 @@ class Device:
     def write(self, values): print("wrote", values[0], flush=True)
     def close(self): print("closed", flush=True)
 sim = bm.simulator(graphics=False, quiet=True)
+while log := sys.stdin.readline().strip():
+    if not os.fork():
+        break
+    os.wait()
+    print("ended", flush=True)
+else:
+    os._exit(0)
+print(os.getpid(), flush=True)
 bd = sim.blockdiagram()
-daq = bd.DAQ(bd.clock(0.05), Device(), safe=-7, log=sys.argv[1])
+daq = bd.DAQ(bd.clock(0.05), Device(), safe=-7, log=log)
 bd.connect(daq, daq)
 bd.compile()
 sim.run(bd, T=30)
 """
 
 
+@pytest.fixture(scope="module")
+def launcher():
+    """Imports once, then forks a run for each log that it is given."""
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+    with subprocess.Popen([sys.executable, "-c", LAUNCHER], text=True, **pipes) as process:
+        yield process
+
+
 @pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGHUP, signal.SIGKILL])
-def test_a_real_signal_and_the_log(number, tmp_path):
+def test_a_real_signal_and_the_log(number, launcher, tmp_path):
     log = tmp_path / "run.csv"
-    with subprocess.Popen(
-        [sys.executable, "-c", CHILD, log], stdout=subprocess.PIPE, text=True
-    ) as child:
-        assert [child.stdout.readline() for _ in range(4)] == ["wrote 1.0\n"] * 4
-        child.send_signal(number)
-        rest = child.stdout.read()
+    print(log, file=launcher.stdin, flush=True)
+    lines = takewhile(lambda line: line != "ended\n", launcher.stdout)
+    child, first = int(next(lines)), list(islice(lines, 4))
+    assert len(first) == 4, "the run ended before the signal"
+    os.kill(child, number)
+    rest = "".join(lines)
+    assert first == ["wrote 1.0\n"] * 4
     assert rest.endswith("wrote -7.0\nclosed\n") == (number != signal.SIGKILL)
     assert log.read_text().splitlines()[:4] == [
         "time (s),y1,u1",
