@@ -147,6 +147,8 @@ async def serve_opcua(port, folder=None):
 
 if __name__ == "__main__":
     import asyncio
+    import gc
 
+    gc.disable()  # collecting slows the building of OPC UA's address space, and the life is short
     kind, *rest = sys.argv[1:]
     asyncio.run(serve_opcua(*rest) if kind == "opcua" else serve_modbus(kind, *rest))

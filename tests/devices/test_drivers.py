@@ -157,8 +157,12 @@ def test_modbus_tcp_hang_then_kill(plc):
         drive(device(), [55], [-7])
 
 
-def test_modbus_rtu_and_its_late_reply():
+def test_modbus_rtu_and_its_late_reply(monkeypatch):
     lateness = []
+
+    def kill_and_stop_waiting():
+        kill(child)  # no late reply can come now, so the line is silent already
+        monkeypatch.setattr("bdsim_mimo.devices.modbus.time", SimpleNamespace(sleep=lambda _: None))
 
     def to_client(data):
         time.sleep(lateness.pop() if lateness else 0)
@@ -184,7 +188,7 @@ def test_modbus_rtu_and_its_late_reply():
                     ),
                     [3],
                     [1],
-                    lambda: kill(child),
+                    kill_and_stop_waiting,
                 )
     finally:
         near.unplug()
