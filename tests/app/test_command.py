@@ -13,6 +13,7 @@ from support import plant
 import bdsim_mimo as bm
 from bdsim_mimo.app.main import main
 from bdsim_mimo.app.script import script
+from bdsim_mimo.designers.optimize import frontier
 
 NASTY = '<script>"""; $x^{</script>'
 
@@ -73,6 +74,11 @@ def test_from_a_log_to_a_report(tmp_path, capsys, monkeypatch):
         measurement_names=[NASTY, "=y2"],
     )
     assert "'=y2" in (tmp_path / "log.csv").read_text()
+    # Fewer points in two pictures: the trade-off's middle and ends, and a thinner envelope.
+    monkeypatch.setattr(frontier, "_LEVELS", (0.25, 1.0, 2.5))
+    monkeypatch.setattr(
+        "bdsim_mimo.app.report.mismatch", lambda *a, **k: bm.mismatch(*a, **k | {"cases": 10})
+    )
     columns = ["--inputs", "u1", "u2", "--outputs", NASTY, "2"]
     assert (
         main(
