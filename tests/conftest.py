@@ -23,6 +23,11 @@ settings.load_profile("quick")
 gc.set_threshold(20_000)  # walking the libraries' objects again and again is slow
 
 
+def pytest_collection_modifyitems(items):
+    """The docs' few long tests go first: at the end they would leave one worker waiting."""
+    items.sort(key=lambda item: item.path.name != "test_docs.py")
+
+
 @pytest.fixture(autouse=True)
 def close_figures():
     yield

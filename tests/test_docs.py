@@ -2,6 +2,7 @@
 
 import doctest
 import importlib
+import linecache
 import pkgutil
 import re
 import runpy
@@ -56,10 +57,11 @@ def test_every_public_name_is_documented():
 
 
 def test_docstrings():
-    results = [
-        doctest.testmod(importlib.import_module(name), extraglobs={"bm": bm, "np": np})
-        for name in ["bdsim_mimo", *MODULES]
-    ]
+    results = []
+    for name in ["bdsim_mimo", *MODULES]:
+        linecache.clearcache()  # or doctest checks every file read so far, for every docstring
+        module = importlib.import_module(name)
+        results.append(doctest.testmod(module, extraglobs={"bm": bm, "np": np}))
     assert sum(result.attempted for result in results) > 60
     assert not any(result.failed for result in results)
 
@@ -71,6 +73,10 @@ def test_example(path, monkeypatch, capsys):
     monkeypatch.syspath_prepend(path.parent)
     if path.name != "wood_berry.py":  # saving every figure takes longer than the examples do
         monkeypatch.setattr("helpers.figures.show", shown.append)
+    if path.name == "virtual_rig.py":  # the same ticks, with no time kept for redrawing a window
+        source, count = re.subn(r"(?m)^SPEEDUP = \d+$", "SPEEDUP = 500", path.read_text("utf-8"))
+        assert count == 1
+        (path := Path(path.name)).write_text(source, "utf-8")
     runpy.run_path(str(path), run_name="__main__")
     assert capsys.readouterr().out
     assert shown or Path("wood_berry.png").exists() or path.name == "virtual_rig.py"
