@@ -10,13 +10,12 @@ import numpy as np
 
 from ..common.arrays import Array, ComplexArray
 from ..common.checks import real_number
+from ..common.structured_gain import mu_bound
 from ..common.tabulation import text_table
 from ..models.arguments import ControllerLike, PlantLike
 from ..models.system import System
 from .loop import as_loop
 from .loop_measures import sensitivity
-
-_STEPS = 60
 
 
 class Disk(NamedTuple):
@@ -84,7 +83,7 @@ def disk_margins(G: PlantLike, controller: ControllerLike, *, skew: float = 0.0)
     def disk(channels: slice) -> Disk:
         if not loop.stable:
             return Disk(0.0, 1.0, 1.0, 0.0, np.nan)
-        peak, where = loop.highest(lambda w: _mu(sensitivities(w)[:, channels, channels]))
+        peak, where = loop.highest(lambda w: mu_bound(sensitivities(w)[:, channels, channels]))
         return _disk(1 / peak if peak else np.inf, skew, where)
 
     each = tuple(disk(slice(k, k + 1)) for k in range(m + n))
@@ -100,35 +99,3 @@ def _disk(alpha: float, skew: float, frequency: float) -> Disk:
     room = radius**2 + 1 - skew**2
     cosine = (radius**2 - 1 - skew**2) / room if room > 0 else -1.0
     return Disk(alpha, max(low, 0.0), high, math.degrees(math.acos(max(cosine, -1.0))), frequency)
-
-
-def _mu(matrices: ComplexArray) -> Array:
-    """The least largest singular value of `D M / D` over diagonal D, where it may be the peak."""
-    if matrices.shape[-1] == 1:
-        return np.abs(matrices[:, 0, 0])
-    for _ in range(20):  # Osborne's balance comes close, and undoes the units
-        squares = np.abs(matrices) ** 2 * (1 - np.eye(matrices.shape[-1])) + 1e-200
-        matrices = _scaled(matrices, np.log(squares.sum(1) / squares.sum(2)).clip(-80, 80) / 8)
-    sizes, slopes = _size_and_slope(matrices)
-    near = np.flatnonzero(sizes > 0.7 * sizes.max())
-    matrices, slopes, steps = matrices[near], slopes[near], np.ones(len(near))
-    for _ in range(_STEPS):
-        tried = _scaled(matrices, -steps[:, None] * slopes)
-        size, slope = _size_and_slope(tried)
-        better = size < sizes[near]
-        matrices[better], slopes[better] = tried[better], slope[better]
-        sizes[near[better]], steps = size[better], steps * np.where(better, 1.5, 0.3)
-    return sizes
-
-
-def _scaled(matrices: ComplexArray, logs: Array) -> ComplexArray:
-    scaled: ComplexArray = matrices * np.exp(logs[:, :, None] - logs[:, None, :])
-    return scaled
-
-
-def _size_and_slope(matrices: ComplexArray) -> tuple[Array, Array]:
-    """The slope is that of log size in log D, smoothed where singular values meet."""
-    left, sizes, right = np.linalg.svd(matrices)
-    weights = (sizes / (sizes[:, :1] + 1e-300))[:, :, None] ** 500
-    slopes = (np.abs(left) ** 2 - np.abs(right.mT) ** 2) @ weights
-    return sizes[:, 0], slopes[:, :, 0]

@@ -59,7 +59,7 @@ def draw_bode(loops: Mapping[str, OpenLoopCurve], given: AxesLike | None) -> Axe
     upper.set_ylim(max(bottom, min([1e-2, *marks]) / 10), min(top, max([1e3, *marks]) * 10))
     label(upper, y="magnitude")
     label(lower, frequency_label(next(iter(loops.values())).time_unit), "phase (deg)")
-    legend(upper, lines, _captions(loops))
+    legend(upper, lines, _captions(loops)).set_loc("lower left")
     return axes
 
 
@@ -68,12 +68,13 @@ def draw_nyquist(loops: Mapping[str, OpenLoopCurve], given: Axes | None) -> Axes
     circle = np.exp(1j * np.linspace(0, 2 * np.pi, 181))
     ax.plot(circle.real, circle.imag, **GUIDE)
     for k, loop in enumerate(loops.values()):
-        colour, values = pen(k)["color"], loop.values
+        colour, values = pen(k)["color"], loop.values.copy()
+        values[1:][np.abs(np.diff(loop.phase)) > 150] = np.nan  # it leaps at an undamped pole
         lines += ax.plot(values.real, values.imag, **pen(k))
         ax.plot(values.real, -values.imag, alpha=0.3, **pen(k, linewidth=0.8))
         for _, margin in loop.gain_margins:
             _mark(ax, [-1 / margin, -1], [0, 0], colour)
-            reach = max(reach, min(1.2 / margin, 12))
+            reach = max(reach, min(1.2 / margin, 4))
         for _, margin in loop.phase_margins:
             bend = -np.exp(1j * np.radians(np.linspace(margin, 0, 30)))
             _mark(ax, bend.real, bend.imag, colour)

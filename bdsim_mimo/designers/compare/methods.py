@@ -53,6 +53,7 @@ OPTIMIZED = {
     "optimize_centralized_pid": Structure(full=True, derivative=True),
 }
 
+_MOST_PREDICTED = 3  # loops; a larger predictor takes longer to tune than all the rest
 SMITH = "smith"
 """A row only where dead time dominates."""
 METHODS = (*RULES, *OPTIMIZED)
@@ -64,7 +65,7 @@ def jobs_for(brief: Brief, optimize: bool, only: str | None = None) -> Jobs:
     rules = ONE_LOOP_RULES | RULES if only or brief.plant.shape == (1, 1) else RULES
     jobs: dict[str, Callable[[], AnyDesign]]
     jobs = {name: partial(rule, brief.plant) for name, rule in rules.items()}
-    if only or dead_time_dominates(brief.plant):
+    if only or (brief.plant.shape[0] <= _MOST_PREDICTED and dead_time_dominates(brief.plant)):
         jobs[SMITH] = partial(designer(smith_for), brief)
     search = designer(Problem(brief).design)
     searches = {name: partial(search, structure) for name, structure in OPTIMIZED.items()}

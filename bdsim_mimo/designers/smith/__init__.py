@@ -10,7 +10,6 @@ from numpy.typing import ArrayLike
 from ...analysis.crossovers import crossovers
 from ...analysis.interaction import steady_rga
 from ...analysis.loop import Loop
-from ...analysis.margins import margins
 from ...analysis.random_plants import UncertainPlant
 from ...analysis.ranges import slow_gains
 from ...common.arrays import Array
@@ -59,7 +58,7 @@ def smith(
 
 
 def dead_time_dominates(plant: System) -> bool:
-    """Whether some output's strongest path has a dead time at least as long as all its lags."""
+    """Whether, for half the outputs, the strongest path's dead time outweighs all its lags."""
     if not isinstance(plant, TransferMatrix):
         return False
     try:
@@ -67,7 +66,8 @@ def dead_time_dominates(plant: System) -> bool:
     except Unsuitable:
         return False
     paths = (plant.core[i, j] for i, j in enumerate(strongest))
-    return any(g.delay and not g.integrators and g.delay >= total_lag(g) for g in paths)
+    late = [g.delay > 0 and not g.integrators and g.delay >= total_lag(g) for g in paths]
+    return 2 * sum(late) >= len(late)
 
 
 def smith_for(
@@ -94,12 +94,14 @@ def smith_for(
         tuned.sort(key=lambda t: score_of(brief, t[2]) * np.clip(t[3], 1, 1e3) ** 3)
     arrangement, lams, K, excess = tuned[0]
 
-    notes += filter(None, [arrangement.note, _primary_note(plant, lams), _delay_note(plant, K)])
+    longer, shorter = _delay_margins(plant, K)
+    margin = _delay_note(plant, longer, shorter)
+    notes += filter(None, [arrangement.note, _primary_note(plant, lams), margin])
     if excess > 1:
         notes.append(f"it is outside the limits ({brief.limits}), or sensitive to the model")
     elif given is None:
         notes.append(f"lam is the least that is within the limits ({brief.limits})")
-    tuning = {"lam": lams, "delay_margin": margins(plant, K).delay}
+    tuning = {"lam": lams, "delay_margin": longer}
     return Design(plant, K, "Smith predictor", arrangement.pairing, tuning, (*notes, *brief.notes))
 
 
@@ -115,14 +117,20 @@ def _primary_note(plant: TransferMatrix, lams: Array) -> str | None:
     return f"the primary controller is a PI with Kc = {kc:.4g}, Ti = {g.den[0]:.4g}"
 
 
-def _delay_note(plant: TransferMatrix, K: System) -> str:
-    """A predictor can also be upset by a dead time that is shorter than it expects."""
+def _delay_margins(plant: TransferMatrix, K: System) -> tuple[Array, Array]:
+    """At each input: how much longer, and how much shorter, the dead time may be."""
+    found = [crossovers(K * plant, j) for j in range(plant.shape[1])]
+    longer = [each.delay_margins for each in found]
+    shorter = [2 * np.pi / each.gain_frequencies - each.delay_margins for each in found]
+    least = np.array([[x.min(initial=np.inf) for x in side] for side in (longer, shorter)])
+    return least[0], least[1]
+
+
+def _delay_note(plant: TransferMatrix, longer: Array, shorter: Array) -> str:
     unit, texts = f" {plant.time_unit}" if plant.time_unit else "", []
     for j, name in enumerate(plant.inputs):
-        found = crossovers(K * plant, j)
-        longer = found.delay_margins.min(initial=np.inf)
-        shorter = (2 * np.pi / found.gain_frequencies - found.delay_margins).min(initial=np.inf)
-        text = f"{longer:.4g}{unit} longer"
-        text += f" or {shorter:.4g}{unit} shorter" * bool(shorter < plant.delays[:, j].min())
+        text = f"{longer[j]:.4g}{unit} longer"
+        if shorter[j] < plant.delays[:, j].min():
+            text += f" or {shorter[j]:.4g}{unit} shorter"
         texts.append(text if plant.shape == (1, 1) else f"{text} at {name}")
     return f"delay margin: the true dead time may be up to {', or '.join(texts)}"

@@ -16,11 +16,14 @@ from ...models.builders import s
 from ...models.cores.elements import Element
 from ...models.delay_system import labelled
 from ...models.gain_matrices import Pairing, inverse
+from ...models.spectrum.delay_gain import gain_bound, instant_links
 from ...models.system import System
 from ...models.transfer import TransferFunction, TransferMatrix, transfer_function
 from ..decoupler import Decoupler, decoupler
 from ..design import DesignError
 from ..multiloop import choose_pairing
+
+_MOST_ECHO = 0.9  # of a jump, round a decoupler's own loop; with more, the valves would ring
 
 
 class Arrangement(NamedTuple):
@@ -57,7 +60,9 @@ def arrangements(
             raise
     if stable and several:
         with suppress(DesignError):
-            yield _decoupled(plant, decoupler(plant, "inverted", pairing=pairing))
+            front = decoupler(plant, "inverted", pairing=pairing)
+            if gain_bound(instant_links(front.core.pencil))[0] < _MOST_ECHO:
+                yield _decoupled(plant, front)
         if pairing is None:
             yield _statically_decoupled(plant)
 

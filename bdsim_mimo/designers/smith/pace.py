@@ -38,7 +38,7 @@ def fastest_safe(brief: Brief, arrangement: Arrangement) -> float:
     safe = next((factor for factor in _FACTORS[k:] if excess(factor) <= 1), None)
     if safe is None:  # slowing down must then pay for itself
         return min(_FACTORS[k:], key=lambda f: excess(f) ** 3 * f)
-    for step in 0.5 ** (0.5 ** np.arange(1, 6)) if safe > _FACTORS[0] else ():
+    for step in 0.5 ** (0.5 ** np.arange(1, 5)) if safe > _FACTORS[0] else ():
         safe = safe * step if excess(safe * step) <= 1 else safe
     return float(safe)
 

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import lapack
+from scipy.optimize import linear_sum_assignment
 
 from ...common.arrays import Array, ComplexArray, Mask
 
@@ -33,6 +34,12 @@ class Network:
     @property
     def links(self) -> Array:
         return self.matrix[: self.nodes, : self.nodes]
+
+    def longest_loop(self) -> float:
+        """The most delay on any set of disjoint cycles: how fast the determinant can turn."""
+        lags = np.r_[np.zeros(self.states), self.delays]
+        weights = np.where(self.links != 0, lags[:, None], np.where(np.eye(self.nodes), 0, -np.inf))
+        return float(weights[linear_sum_assignment(weights, maximize=True)].sum())
 
     def with_matrix(self, matrix: Array) -> Network:
         return Network(matrix, self.states, self.delays)

@@ -17,7 +17,11 @@ from ...common.arrays import Array, ComplexArray, Mask, logspace
 from ...common.errors import Undecidable
 from ..cores.clusters import UNDAMPED, Cluster
 from ..cores.pencil import Pencil
-from .delay_gain import between_delays, gain_bound, instant_links, worst_gain
+from .delay_gain import (
+    between_delays,
+    jumps_return_undamped,
+    loudness_test,
+)
 from .winding import MOST_POINTS, Trail, ZeroOnPath, arc, follow, frequencies, resonance_grid
 
 _LONG = 3000  # radians of the delays' phase
@@ -34,15 +38,11 @@ def modes_to_the_right(loop: Pencil, avoided: Sequence[Cluster] = ()) -> Count:
 
     Raises `ZeroOnPath` for any other mode on the axis.
     """
-    gain, instant = gain_bound, instant_links(loop)
-    if gain(instant)[0] > 0.9:  # the bound may be far from what any phases can bring about
-        gain = worst_gain
-    if (at_infinity := gain(instant)[0]) >= 1 - 1e-12:
-        return Count(np.inf)  # jumps circulate undamped, after some tiny change of the delays
-    level = max(0.8, (1 + at_infinity) / 2)
-    bands = _loud_bands(loop, lambda omega: gain(between_delays(loop, 1j * omega)) > level, avoided)
+    if jumps_return_undamped(loop):
+        return Count(np.inf)
+    bands = _loud_bands(loop, loudness_test(loop), avoided)
 
-    span = float(loop.network.delays.sum())
+    span = loop.network.longest_loop()
     low, high = max(bands, key=lambda band: band[1] - band[0])
     if (high - low) * span > _LONG and _modes_in_a_window(loop, low + 0.01 * (high - low)):
         return Count(np.inf)
@@ -65,10 +65,11 @@ def _loud_bands(
     loop: Pencil, is_loud: Callable[[Array], Mask], avoided: Sequence[Cluster]
 ) -> list[tuple[float, float]]:
     """The stretches of the axis that must be followed. The first begins at zero."""
-    roots, pace = loop.eigenvalues, 1 / loop.network.delays.sum()
+    roots, pace = loop.eigenvalues, 1 / loop.network.longest_loop()
     top = 10.3 * max(loop.fastest, pace)
     while is_loud(top * np.array([1.0, 10.0])).any():
-        top *= 10
+        if (top := 10 * top) > 1e20 * max(loop.fastest, pace):
+            raise Undecidable("the gain through the delays stays near one at every frequency")
     sharp = roots[roots.imag > 2 * np.abs(roots.real)]
     omega = np.r_[logspace(0.97 * pace, top, 10), resonance_grid(sharp)]
     omega = np.unique(omega[omega >= 0.97 * pace])
@@ -85,7 +86,7 @@ def _loud_bands(
 
 def _path(loop: Pencil, low: float, high: float, avoided: Sequence[Cluster]) -> ComplexArray:
     """Up the axis, and to the right of the avoided clusters."""
-    span, rates = loop.network.delays.sum(), np.abs(loop.eigenvalues)
+    span, rates = loop.network.longest_loop(), np.abs(loop.eigenvalues)
     start = low or 0.013 * min([1 / span, *rates[rates > 1e-9 * loop.fastest]])
     path = 1j * np.r_[[0.0] * (not low), frequencies(start, high, span)]
     for cluster in avoided:

@@ -114,10 +114,9 @@ def _chain(loop: Pencil) -> float:
     instant, delays = instant_links(loop), loop.network.delays
     if not reachable(instant[0].real).diagonal().any():
         return -np.inf
-    gain = gain_bound if len(delays) < 3 else worst_gain
 
     def excess(rate: float) -> float:
-        return float(np.log(gain(np.exp(-rate * delays)[:, None] * instant)[0] + 1e-300))
+        return float(np.log(worst_gain(np.exp(-rate * delays)[:, None] * instant) + 1e-300))
 
     reach = abs(excess(0.0)) / delays.min() + 1 / delays.max()
     reach = min(reach, 600 / delays.max())

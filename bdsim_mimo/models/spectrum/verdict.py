@@ -15,7 +15,7 @@ from ..cores.laurent import expansion_at
 from ..cores.pencil import Pencil
 from ..cores.realization import Realization
 from .counting import modes_to_the_right
-from .delay_gain import delays_cancel, gain_bound, instant_links, worst_gain
+from .delay_gain import delays_cancel, jumps_return_undamped
 from .winding import ZeroOnPath
 
 
@@ -54,9 +54,7 @@ def _is_rational(loop: Pencil) -> bool:
     if not len(loop.network.delays) or not loop.network.links.any():
         return True
     # If jumps return undamped, the cancellation fails on the least error in a delay.
-    return delays_cancel(loop) and (
-        gain_bound(instant_links(loop))[0] < 1 or worst_gain(instant_links(loop))[0] < 1 - 1e-12
-    )
+    return delays_cancel(loop) and not jumps_return_undamped(loop)
 
 
 def _is_stable_loop(loop: Pencil, system: Realization, hidden: list[Cluster]) -> bool:
