@@ -269,7 +269,7 @@ class ElementMatrix(Core):
                 line += 1
             A[states, states], B[states, j], C[row, states], D[row, j] = g.state_space()
             first = states.stop
-        return Realization(A, B, C, D, delays)
+        return Realization.unchecked(A, B, C, D, np.array(delays))
 
     def latex(self) -> str:
         lines = (" & ".join(g.latex() for g in row) for row in self.rows)

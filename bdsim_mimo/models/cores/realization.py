@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...common.arrays import Array, ComplexArray
+from ...common.arrays import Array, ComplexArray, logspace
 from ...common.checks import delay_array, real_array
 from ...common.matrix_stacks import spectral_radius
 from .clusters import snapped_eigenvalues
@@ -36,8 +37,18 @@ class Realization(Core):
                 f"the shapes do not match: A {a.shape}, B {b.shape}, C {c.shape}, D {d.shape} "
                 f"with {len(lags)} delays"
             )
-        self.A, self.B, self.C, self.D, self.delays = a, b, c, d, lags
-        self.shape = (d.shape[0] - len(lags), d.shape[1] - len(lags))
+        self._hold(a, b, c, d, lags)
+
+    def _hold(self, A: Array, B: Array, C: Array, D: Array, delays: Array) -> None:
+        self.A, self.B, self.C, self.D, self.delays = A, B, C, D, delays
+        self.shape = (D.shape[0] - len(delays), D.shape[1] - len(delays))
+
+    @classmethod
+    def unchecked(cls, A: Array, B: Array, C: Array, D: Array, delays: Array) -> Self:
+        """For matrices made from checked ones. The checks would take longer than the making."""
+        made = cls.__new__(cls)
+        Realization._hold(made, A, B, C, D, delays)
+        return made
 
     @staticmethod
     def of(network: Network) -> Realization:
@@ -45,7 +56,7 @@ class Realization(Core):
         rows, columns = (np.r_[:x, nodes:size, x:nodes] for size in network.matrix.shape)
         whole = network.matrix[rows][:, columns]
         A, B, C, D = whole[:x, :x], whole[:x, x:], whole[x:, :x], whole[x:, x:]
-        return Realization(A, B, C, D, network.delays)
+        return Realization.unchecked(A, B, C, D, network.delays)
 
     @property
     def realization(self) -> Realization:
@@ -132,6 +143,17 @@ class Realization(Core):
     def has_delay_loop(self) -> bool:
         """Whether a delayed signal feeds back to itself, so that A does not hold every pole."""
         return bool(np.diag(reachable(self.network.links))[len(self.A) :].any())
+
+    @cached_property
+    def delay_loops_are_weak(self) -> bool:
+        """Whether their gain is below one at every frequency, so that they add no unstable mode."""
+        if not self.has_delay_loop:
+            return True
+        rates = np.r_[np.abs(self.eigenvalues[self.eigenvalues != 0]), 1 / self.delays.max()]
+        omega = np.r_[logspace(0.01 * rates.min(), 100 * rates.max(), 5), rates, 1e9 * rates.max()]
+        k = len(self.delays)
+        sizes = np.abs(self.pencil.with_delays_cut(1j * omega)[:, :k, :k])
+        return bool(np.isfinite(sizes).all() and spectral_radius(sizes).max() < 0.95)
 
     @cached_property
     def _modes_without_delays(self) -> ComplexArray:

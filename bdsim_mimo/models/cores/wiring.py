@@ -44,7 +44,7 @@ def connect(
     r_then_w = [*range(inner, inner + drive.shape[1]), *range(states, inner)]
     rates, seen = dynamics[:states], np.vstack([out, dynamics[states:]])
     A, B, C, D = rates[:, :states], rates[:, r_then_w], seen[:, :states], seen[:, r_then_w]
-    return Realization(A, B, C, D, delays)
+    return Realization.unchecked(A, B, C, D, delays)
 
 
 def in_parallel(a: Realization, b: Realization) -> Realization:
