@@ -127,3 +127,19 @@ def true_verdict(case):
         if np.abs(np.linalg.eigvals(values)).max() > 0.95:
             return None
     return bool(poles.real.max() < 0)
+
+
+def smith_loop(seed):
+    """A perfect predictor: the response is `exp(-theta s) / (speed s + 1)`."""
+    rng = np.random.default_rng(seed)
+    gain, time = rng.choice([-1, 1]) * 10 ** rng.uniform(-4, 4), 10 ** rng.uniform(-3, 3)
+    lag, theta, speed = time * 10 ** rng.uniform([-1, -1, -3], [2, 1, 1])
+    den = [lag, 1] if seed % 3 else [lag, 0]
+    model = bm.tf(gain, den)
+    primary = bm.tf(den, [gain * speed, 0])
+    return (
+        model * bm.delay(theta),
+        bm.feedback(primary, model - model * bm.delay(theta)),
+        theta,
+        speed,
+    )

@@ -16,7 +16,7 @@ from ..models.arguments import ControllerLike, PidLike, as_controller, as_pid, h
 from ..models.controller import Controller as Gains
 from ..models.standard_form import StandardForm
 from ..models.system import Holds
-from ..models.transfer import TransferFunction
+from ..models.transfer import TransferFunction, TransferMatrix
 from ..runtime.law import Law
 from ..runtime.manual import Manual
 from ..runtime.sampled import longest_period
@@ -270,10 +270,22 @@ def _law_of_design(block: Controller | Controller_S) -> Law:
     K = as_controller(block.design)
     if isinstance(K, TransferFunction):
         K.core[0, 0].require_proper("the controller")
+    if plant is None and isinstance(K, TransferMatrix) and _looks_like_a_plant(K):
+        warnings.warn(
+            "this controller has a dead time on every path and no integral action. If it is the "
+            "plant, give a design for it instead, such as bm.optimize(G)",
+            RuntimeWarning,
+            stacklevel=2,
+        )
     gains = None if plant is None else plant.dcgain()
     law = Law(K, block.limits, block.u0, block.y0, block.tt, block.manual, plant_gains=gains)
     law.with_tracking(on_a_rig=False, fastest=1.0)  # if there is none, say so before the run
     return law
+
+
+def _looks_like_a_plant(K: TransferMatrix) -> bool:
+    paths = [g for _, _, g in K.core.items() if g.gain]
+    return bool(paths) and all(g.delay and g.integrators < 1 for g in paths)
 
 
 def _law_of_settings(block: ProcessPID | ProcessPID_S, origin: ArrayLike | PidLike) -> Law:

@@ -17,7 +17,7 @@ from .fit_format import fit_tables, read_fit
 from .plant_format import MODEL_KEYS, model_table, read_model
 from .toml_tables import TomlTable, parse_toml, toml_text, with_known_keys
 
-VERSION = 3
+VERSION = 2
 """The newest. A file states the oldest version that can hold it, so that more releases read it."""
 _MOST_BYTES = 5_000_000
 

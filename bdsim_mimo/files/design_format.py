@@ -15,7 +15,7 @@ GAINS = ("kp", "ki", "kd", "tf", "b", "c")
 
 
 def design_tables(design: AnyDesign) -> TomlTable:
-    """Version 3 if the controller is a general system."""
+    """Version 2 if the controller is a general system."""
     K, tables = design.controller, model_table(design.plant)
     tables["design"] = {
         "method": design.method,
@@ -27,7 +27,7 @@ def design_tables(design: AnyDesign) -> TomlTable:
         # Its elements would each run a copy of the states that they share.
         has_states = isinstance(K, TransferMatrix) and K.core.source and K.shape != (1, 1)
         return (
-            {"version": 3} | tables | {"controller": model_table(K.realize() if has_states else K)}
+            {"version": 2} | tables | {"controller": model_table(K.realize() if has_states else K)}
         )
     tables["controller"] = {name: getattr(K, name).tolist() for name in GAINS}
     tables["controller"]["time_unit"] = K.time_unit

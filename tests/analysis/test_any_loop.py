@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
-from random_systems import KINDS, random_case, true_verdict
+from random_systems import KINDS, random_case, smith_loop, true_verdict
 
 import bdsim_mimo as bm
 
@@ -33,17 +33,6 @@ def test_a_random_loop_agrees_with_python_control(seed):
         expected = control.step_response(case.closed(), t, squeeze=False).outputs[:, 0].T
         y = bm.simulate(G, K, t * case.time, step).y / case.outputs
         assert_allclose(y, expected, atol=1e-6)
-
-
-def smith_loop(seed):
-    """A perfect predictor: the response is `exp(-theta s) / (speed s + 1)`."""
-    rng = np.random.default_rng(seed)
-    gain, time = rng.choice([-1, 1]) * 10 ** rng.uniform(-4, 4), 10 ** rng.uniform(-3, 3)
-    lag, theta, speed = time * 10 ** rng.uniform([-1, -1, -3], [2, 1, 1])
-    den = [lag, 1] if seed % 3 else [lag, 0]
-    model = bm.tf(gain, den)
-    primary = bm.tf(den, [gain * speed, 0])
-    return model * delay(theta), bm.feedback(primary, model - model * delay(theta)), theta, speed
 
 
 @settings(max_examples=30)

@@ -157,5 +157,7 @@ def test_what_is_no_controller_is_refused():
         bm.Design(G, 30 * PI)
     with pytest.raises(ValueError, match="improper"):
         diagram().CONTROLLER(s + 1)
+    with pytest.warns(RuntimeWarning, match="If it is the plant"):
+        diagram().CONTROLLER(W)
     with pytest.raises(ValueError, match="general system"):
         diagram().PROCESSPID(bm.Design(G, PI))

@@ -265,7 +265,7 @@ def test_a_hook_that_does_not_fire_is_an_error(monkeypatch):
         (lambda bd: bd.FOPDT(np.nan, 1, 1), "K is NaN"),
         (lambda bd: bd.PLANT(bm.s), "improper"),
         (lambda bd: bd.PLANT(WB, u0=[1, 2, 3]), "u0"),
-        (lambda bd: bd.CONTROLLER(WB), "expected a Design"),
+        (lambda bd: bd.CONTROLLER("blt"), "the controller must be"),
         (lambda bd: bd.PROCESSPID(1, ti=0), "ti must be positive"),
         (lambda bd: bd.PROCESSPID(1, tf=0.1), "need td"),
         (lambda bd: bd.PROCESSPID(1, td=1, tf=0), "filter time"),

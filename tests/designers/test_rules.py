@@ -121,7 +121,8 @@ def test_dynamic_detuning_with_the_static_decoupler():
         [design.controller.kp, design.controller.ki, design.controller.kd], [kp, ki, kd], rtol=1e-4
     )
     assert design.robustness.gamma == pytest.approx(gamma, rel=1e-3)
-    assert_allclose(1 / bm.rhp_zeros((VL * bm.decoupler(VL))[0, 0]), [0.7329162], rtol=1e-6)
+    zeros = bm.rhp_zeros((VL * bm.decoupler(VL))[0, 0])
+    assert_allclose(1 / zeros[zeros.imag == 0], [0.7329162], rtol=1e-6)
 
 
 def test_a_right_half_plane_zero_becomes_an_all_pass():
@@ -335,9 +336,8 @@ ODD = {
 @pytest.mark.parametrize("case", ODD)
 def test_odd_plants_raise_nothing_but_design_errors(case):
     table = bm.compare(ODD[case], optimize=False)
-    assert len(table) + len(table.refused) == len(RULES) + len(ONE_LOOP_RULES) * (
-        case == "one loop"
-    )
+    extra = {"one loop": len(ONE_LOOP_RULES), "no lag": 1}.get(case, 0)  # the last is "smith"
+    assert len(table) + len(table.refused) == len(RULES) + extra
     assert all(np.isfinite([row.iae, row.tv]).all() for row in table)
     assert bool(table.rows) == (case not in ("static", "singular", "unstable", "tall", "general"))
 

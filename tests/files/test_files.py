@@ -19,6 +19,17 @@ def round_trip(value, folder):
     return bm.load(folder / "file.toml")
 
 
+def test_the_sample_of_a_general_controller_opens():
+    design = bm.load(VERSION_2 / "smith_design.toml")
+    assert bm.simulate(design.plant, design, 300).iae == pytest.approx(25)
+
+
+def test_a_high_order_plant_is_saved_without_loss(tmp_path):
+    G, s = bm.delay(2) / (bm.s + 1) ** 50, [0.1j, 1j, 3j]
+    assert_allclose(round_trip(G, tmp_path)(s), G(s), rtol=1e-9)
+    assert round_trip(1 / (bm.s + 1) ** 8, tmp_path) == 1 / (bm.s + 1) ** 8
+
+
 def test_the_version_1_samples_open():
     assert bm.load(SAMPLES / "plant.toml") == WB
     assert bm.load(SAMPLES / "general.toml") == plant("ogunnaike_ray")
