@@ -59,7 +59,7 @@ def draw_bode(loops: Mapping[str, OpenLoopCurve], given: AxesLike | None) -> Axe
     upper.set_ylim(max(bottom, min([1e-2, *marks]) / 10), min(top, max([1e3, *marks]) * 10))
     label(upper, y="magnitude")
     label(lower, frequency_label(next(iter(loops.values())).time_unit), "phase (deg)")
-    legend(upper, lines, _captions(loops)).set_loc("lower left")
+    legend(upper, lines, _captions(loops), below=len(upper.figure.axes) == 2, columns=1)
     return axes
 
 
@@ -82,7 +82,7 @@ def draw_nyquist(loops: Mapping[str, OpenLoopCurve], given: Axes | None) -> Axes
     ax.plot(-1, 0, "k+", markersize=10)
     ax.set(xlim=(-1.2 * reach, max(1.2, 0.5 * reach)), ylim=(-reach, reach), aspect="equal")
     label(ax, "real part", "imaginary part")
-    legend(ax, lines, _captions(loops), below=True, columns=1)
+    legend(ax, lines, _captions(loops), below=len(ax.figure.axes) == 1, columns=1)
     return ax
 
 
