@@ -7,6 +7,7 @@ import numpy as np
 from ..common.arrays import Array
 from ..common.labels import Labels
 from .controller import Controller
+from .cores.balance import balanced_network
 from .cores.elements import Element, ElementMatrix
 from .cores.network import Network
 from .cores.realization import Realization
@@ -50,4 +51,4 @@ def _state_space(system: Realization, outputs: Array, inputs: Array, time: float
     matrix[:, network.nodes :] *= inputs
     matrix[network.nodes :] /= outputs[:, None]
     scaled = Network(matrix, network.states, network.delays / time)
-    return Realization.of(scaled.balanced(exact=False))
+    return Realization.of(balanced_network(scaled, exact=False))

@@ -64,7 +64,9 @@ class AdaptiveSteps:
 
         A, B, C = system.A, system.B, system.C
         if states:
-            A, _, _, scale, _ = lapack.dgebal(A, scale=1)
+            scale = np.ones(states)
+            if not system.is_unevenly_scaled:  # entries that are only rounding would mislead it
+                A, _, _, scale, _ = lapack.dgebal(A, scale=1)
             A, basis = schur(A, check_finite=False)
             B, C = basis.T @ (B / scale[:, None]), (C * scale) @ basis
         self.A, self.B, self.C, self.D = np.asfortranarray(A), B, C, system.D

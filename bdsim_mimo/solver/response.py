@@ -23,5 +23,7 @@ def respond_to_each(
     system: Realization, experiments: Sequence[Sequence[Signal]], horizon: float, tolerance: float
 ) -> list[Piecewise]:
     shared: Couplings = {}
+    if system.is_unevenly_scaled:
+        system = Realization.of(system.pencil.network)
     problems = (Problem(system, inputs, horizon, tolerance) for inputs in experiments)
     return [equal_steps(problem) or AdaptiveSteps(problem, shared).run() for problem in problems]

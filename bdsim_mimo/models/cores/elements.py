@@ -133,7 +133,7 @@ class Element:
     def state_space(self) -> tuple[Array, Array, Array, float]:
         """The rational part in observer form, with every state scaled to the output's size."""
         order = len(self.den) - 1
-        if order > HIGH_ORDER:
+        if order > HIGH_ORDER or (order > 2 and self.integrators > 1):
             return self._cascade()
         if order == 1 == len(self.num):  # the usual element, without the array work
             lag = self.den[0]
@@ -232,12 +232,15 @@ class ElementMatrix(Core):
     def realization(self) -> Realization:
         if self.source is not None:
             return self.source
-        if not self.shared_unstable_pole:
+        unstable = self.shared_unstable_pole is not None
+        if not unstable and sum(g.integrators > 1 for _, _, g in self.items()) < 2:
             return self._side_by_side()
-        # No controller could hold two copies. Delays may have to lead their lags to let them merge.
+        # No controller could hold two copies of an unstable mode, and rounding blurs copies of a
+        # double integrator into slow poles. Delays may have to lead their lags to let them merge.
         flipped = ElementMatrix._side_by_side(ElementMatrix(list(zip(*self.rows)))).network
         forms = self._side_by_side(), Realization.of(flipped.with_matrix(flipped.matrix.T))
-        return min(map(minimal, forms), key=lambda form: (form.eigenvalues.real > 0).sum())
+        merged = (minimal(form, origin_only=not unstable) for form in forms)
+        return min(merged, key=lambda form: (form.eigenvalues.real >= 0).sum())
 
     @cached_property
     def shared_unstable_pole(self) -> tuple[tuple[int, int], tuple[int, int], complex] | None:

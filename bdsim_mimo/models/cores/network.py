@@ -6,7 +6,6 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.linalg import lapack
 from scipy.optimize import linear_sum_assignment
 
 from ...common.arrays import Array, ComplexArray, Mask
@@ -61,28 +60,18 @@ class Network:
         inside = self.with_matrix(self.links)
         return [inside.keeping(members) for members in cycles(self.links)]
 
+    def in_multiples_of(self, sizes: Array) -> Network:
+        """The same system with each node counted in multiples of its size."""
+        matrix = self.matrix.copy()
+        matrix[:, : self.nodes] *= sizes
+        matrix[: self.nodes] /= sizes[:, None]
+        return self.with_matrix(matrix)
+
     def shifted(self, rate: float) -> Network:
         """The same function of `s + rate`: its modes lie that much further left."""
         matrix = self.matrix.copy()
         matrix[range(self.states), range(self.states)] -= rate
         matrix[self.states : self.nodes] *= np.exp(-rate * self.delays)[:, None]
-        return self.with_matrix(matrix)
-
-    def balanced(self, exact: bool = True) -> Network:
-        """With nodes of even size. If `exact`, the scales are powers of two."""
-        k, sizes = self.nodes, np.abs(self.matrix)
-        # One last node stands for the outside: it feeds the inputs and takes the outputs.
-        links = np.zeros((k + 1, k + 1))
-        links[:k, :k] = sizes[:k, :k]
-        links[:k, k] = sizes[:k, k:].max(axis=1, initial=0.0)
-        links[k, :k] = sizes[k:, :k].max(axis=0, initial=0.0)
-        np.fill_diagonal(links, 0.0)
-        scales = _evening_similarity(links)
-        scales = scales[:k] / scales[k]
-        scales = np.exp2(np.round(np.log2(scales))) if exact else scales
-        matrix = self.matrix.copy()
-        matrix[:, :k] *= scales
-        matrix[:k] /= scales[:, None]
         return self.with_matrix(matrix)
 
 
@@ -115,16 +104,3 @@ def without_residue(
 ) -> Array:
     """Zero where a sum is only what rounding left of its terms."""
     return np.where(np.abs(sums) > tolerance * term_sizes, sums, 0.0)
-
-
-def _evening_similarity(links: Array) -> Array:
-    """Scales d for which `links[i, j] d[j] / d[i]` is even, and the same whatever scales it had.
-
-    The first part minimises the squared logarithms. LAPACK's then undoes the pull of tiny entries.
-    """
-    present = (links > 0).astype(float)
-    logs, joined = np.log(np.where(present, links, 1.0)), present + present.T
-    laplacian = np.diag(joined.sum(axis=1)) - joined
-    first = np.exp(np.linalg.lstsq(laplacian, (logs - logs.T).sum(axis=1), rcond=None)[0])
-    scales: Array = first * lapack.dgebal(links * first / first[:, None], scale=1)[3]
-    return scales

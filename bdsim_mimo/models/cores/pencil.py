@@ -108,6 +108,8 @@ class Pencil:
     def _term_sizes(self, s: ComplexArray) -> Array:
         sizes: Array = np.exp(-s.real[:, None] * self._lags)[:, :, None] * np.abs(self._links)
         # Whoever computed the matrix may have left rounding errors of the size of its fast modes.
-        own = np.where(self._is_state, np.abs(s[:, None]) + 0.1 * self.fastest, self._lags > 0)
+        # An entry that is exactly zero was not computed.
+        residue = 0.1 * self.fastest * (np.diag(self._links) != 0)
+        own = np.where(self._is_state, np.abs(s[:, None]) + residue, self._lags > 0)
         sizes[:, range(self.size), range(self.size)] += own
         return sizes

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from ...common.arrays import Array, ComplexArray, logspace
 from ...common.checks import delay_array, real_array
 from ...common.matrix_stacks import spectral_radius
+from .balance import balanced_network
 from .clusters import snapped_eigenvalues
 from .interface import Core
 from .laurent import Expansion, expansion_at
@@ -71,7 +72,12 @@ class Realization(Core):
 
     @cached_property
     def pencil(self) -> Pencil:
-        return Pencil(self.network.balanced())
+        return Pencil(balanced_network(self.network))
+
+    @cached_property
+    def is_unevenly_scaled(self) -> bool:
+        sizes = np.abs(np.concatenate([self.A, self.B, self.C], axis=None))
+        return bool(sizes.max(initial=0.0) > 1e6 * sizes[sizes > 0].min(initial=np.inf))
 
     @cached_property
     def origin(self) -> Expansion | None:

@@ -30,7 +30,9 @@ def polynomial_of(roots: ComplexArray) -> Array:
 
 def sections(zeros: ComplexArray, poles: ComplexArray) -> list[tuple[Array, Array]]:
     """Proper factors (num, den) of first and second order. Zeros join the poles nearest in size."""
-    groups = [[p, p.conjugate()] if p.imag else [p] for p in poles.tolist() if p.imag >= 0]
+    # Integrators lead, so that elements with one input hold exact copies of them.
+    ordered = sorted(poles.tolist(), key=bool)
+    groups = [[p, p.conjugate()] if p.imag else [p] for p in ordered if p.imag >= 0]
     tops: list[list[complex]] = [[] for _ in groups]
 
     def nearest(zero: complex, places: list[int]) -> list[int]:
