@@ -78,6 +78,9 @@ class ReturnRatio:
             change = np.linalg.solve(difference[:-1], values[1:] - values[:-1])
             # Two eigenvalues can swing in one interval and leave the determinant unchanged.
             swing = unitless_size(change)
+            if not strict and len(path) > MOST_POINTS / 10:
+                # That is only a bound, and a poor one where a single direction dominates L.
+                swing = np.abs(np.trace(change @ change, axis1=1, axis2=2))
             coarse = (np.abs(turns) > 0.8) | (swing > 0.5)
             across = np.zeros(len(coarse), bool)
             for pole in () if strict else self.undamped:

@@ -170,11 +170,12 @@ def open_loop_curve(found: Crossovers) -> OpenLoopCurve:
     at_one, opposite, margins = found.gain_frequencies, found.phase_frequencies, found.gain_margins
     # The margins that limit the loop: the least phase, and the nearest gain on either side.
     least = np.argsort(np.abs(found.phase_margins))[:1]
-    distance = np.where((opposite > 0) & (opposite < np.inf), np.log(margins), np.nan)
+    distance = np.log(margins)
     sides = (np.flatnonzero(distance >= 0), np.flatnonzero(distance < 0))
     nearest = [side[np.abs(distance[side]).round(9).argmin()] for side in sides if len(side)]
 
     marks = np.r_[at_one, opposite[nearest]]
+    marks = marks[(marks > 0) & (marks < np.inf)]
     marks = marks if len(marks) else ratio.rates
     low = max(min(marks.min(), ratio.rates.min()), marks.min() / 30) / 10
     high = marks.max() * (6 if ratio.delay_span else 20)
@@ -186,7 +187,7 @@ def open_loop_curve(found: Crossovers) -> OpenLoopCurve:
         L.core.evaluate(1j * omega)[:, 0, 0],
         L.phase(omega, deg=True)[:, 0, 0],
         list(zip(at_one[least], found.phase_margins[least])),
-        list(zip(opposite[nearest], margins[nearest])),
+        list(zip(opposite[nearest].clip(*omega[[0, -1]]), margins[nearest])),
         L.time_unit,
         unstable=found.stable is False,
     )

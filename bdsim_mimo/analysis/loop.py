@@ -9,9 +9,9 @@ from typing import TypeAlias
 
 import numpy as np
 
-from ..common.arrays import Array, ComplexArray
+from ..common.arrays import Array, ComplexArray, logspace
 from ..common.errors import Undecidable
-from ..common.matrix_stacks import matrix_product, spectral_radius
+from ..common.matrix_stacks import matrix_product, spectral_radius, unitless_size
 from ..common.scaling import rank
 from ..common.time_units import common_time_unit
 from ..models.arguments import ControllerLike, PlantLike, as_controller, as_plant, setpoint_form
@@ -31,6 +31,7 @@ Measure: TypeAlias = Callable[[ComplexArray], Array]
 """One number for each of a stack of matrices."""
 
 
+_MOST_GAIN = 1e12
 _RESOLVED = 300  # radians of the delays' phase
 
 
@@ -146,6 +147,17 @@ class Loop:
         return self.ratio.profile(self.slowest)
 
     @cached_property
+    def lowest_usable(self) -> float:
+        """Below this frequency, one direction's integrators would drown the others in I + L."""
+        omega, envelope = self._profile
+        decade_up = min(omega.searchsorted(10 * omega[0]), len(omega) - 1)
+        if self.plant.shape[0] == 1 or envelope[0] < min(30 * envelope[decade_up], 1e50):
+            return 0.0
+        omega = logspace(1e-4 * omega[0], self.ratio.rates.max(), 2)
+        drowned = unitless_size(self.ratio.response(1j * omega)) > _MOST_GAIN**2
+        return float(3 * omega[drowned].max(initial=0.0))
+
+    @cached_property
     def far_ripples(self) -> list[Array]:
         """Stretches of frequency beyond those that resolve the delays, where the gain rises again.
 
@@ -190,7 +202,8 @@ class Loop:
             ripple = min(max(ripple, 6 / span), 2000 / span)
         elif envelope[-1] > faint:  # the phase may turn while the gain stays
             top = max(top, 30 * self.ratio.rates.max())
-        grid = self.ratio.grid(self.slowest, max(top, ripple), 20, ripple)
+        low = max(self.slowest, self.lowest_usable)
+        grid = self.ratio.grid(low, max(top, ripple, 10 * low), 20, ripple)
         try:
             path, values, _ = self.ratio.follow(1j * grid, strict=False)
         except ZeroOnPath:
@@ -211,5 +224,5 @@ class Loop:
         omega = self.frequencies[0]
         found = [top_of(function, omega, function(omega) if on_grid is None else on_grid)]
         found += [top_of(function, far, function(far)) for far in self.far_ripples]
-        at_ends = function(omega[[0, -1]] * [1e-2, 1e6]).tolist()
+        at_ends = function(np.maximum(omega[[0, -1]] * [1e-2, 1e6], self.lowest_usable)).tolist()
         return max([*found, *zip(at_ends, (0.0, np.inf))], key=lambda pair: pair[0])

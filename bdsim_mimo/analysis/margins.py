@@ -68,7 +68,9 @@ def margins(G: PlantLike, controller: ControllerLike) -> Margins:
     omega = np.union1d(omega, loop.ratio.grid(omega[0], omega[-1], 60))
     if span := loop.ratio.delay_span:
         omega = np.union1d(omega, np.arange(1, 2000) * 0.2 / span)
-    omega, outermost = reduce(np.union1d, loop.far_ripples, omega), omega[[0, -1]]
+    outermost = np.maximum(omega[[0, -1]] * [1e-4, 1e6], loop.lowest_usable)
+    faint = loop.ratio.grid(omega[-1], 100 * max(omega[-1], loop.ratio.rates.max()), 60)
+    omega = reduce(np.union1d, [faint, *loop.far_ripples], omega)
 
     def closed(w: Array) -> ComplexArray:
         plant, *rest = (factor.evaluate(1j * w) for factor in loop.factors)
@@ -78,7 +80,7 @@ def margins(G: PlantLike, controller: ControllerLike) -> Margins:
     def of_input(j: int) -> Callable[[Array], ComplexArray]:
         return lambda w: closed(w)[:, j]
 
-    curves, limits = closed(omega), closed(outermost * [1e-4, 1e6])
+    curves, limits = closed(omega), closed(outermost)
     found = []
     for j, (curve, ends) in enumerate(zip(curves.T, limits.T)):
         gain, lower_gain = _gain_margins(of_input(j), omega, curve, ends, loop.ratio.undamped)
@@ -103,7 +105,7 @@ def _gain_margins(
     crossed = t(crossings(omega, curve.imag, lambda w: t(w).imag, poles))
     # At an undamped zero of the loop, t is 0, which no gain changes.
     clear = np.abs(crossed.imag) < 1e-3 * np.minimum(np.abs(crossed), np.abs(crossed - 1))
-    real = crossed[clear].real
+    real = crossed[clear & (np.abs(crossed) > 1e-12)].real
     real_ends = ends[np.abs(ends.imag) < 1e-4 * np.abs(ends)].real
     neither_0_nor_1 = (np.abs(real_ends) > 1e-5) & (np.abs(real_ends - 1) > 1e-5)
     real = np.append(real, real_ends[neither_0_nor_1])

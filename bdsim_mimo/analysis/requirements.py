@@ -38,7 +38,7 @@ def require_stable(G: TransferMatrix, what: str, integrating: bool = False) -> N
         if (g.poles[g.poles != 0].real >= 0).any():
             kind = "is not stable"
         elif g.integrators > integrating:
-            kind = "is integrating"
+            kind = "has more than one integrator" if integrating else "is integrating"
         else:
             continue
         raise Unsuitable(f"{element_name(G, i, j)} {kind}, and {what} does not apply to that")

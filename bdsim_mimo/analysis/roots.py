@@ -50,7 +50,7 @@ def rhp_zeros(G: PlantLike, count: int = 20) -> NDArray[np.inexact]:
     array([1.+2.j, 1.-2.j])
 
     Paths with different delays can make infinitely many. The search ends with the first `count`
-    and their conjugates, or at 500 over the sum of those delays.
+    and their conjugates, or at 500 over the sum of the delays that no whole input or output shares.
     """
     zeros = zeros_to_the_right(square(as_plant(G), "det G").core, _checked_count(count))
     return zeros if zeros.imag.any() else zeros.real

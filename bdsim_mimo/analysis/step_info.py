@@ -9,6 +9,7 @@ import numpy as np
 from ..common.arrays import Array
 from ..common.checks import positive_number, real_vector
 from ..models.arguments import as_plant
+from ..models.cores.elements import Element
 from ..models.cores.realization import Realization
 from ..models.signal import Signal
 from ..models.spectrum.verdict import is_stable_system
@@ -63,6 +64,10 @@ def _of_element(element: System, band: float, low: float, high: float) -> StepIn
     system = Realization.of(element.core.realization.network.pruned())
     if not is_stable_system(system):
         return dict.fromkeys(_NAMES, np.nan) | {"SettlingTime": np.inf}
+    rates = np.r_[np.abs(system.corners()), 1 / time_scale(system)]
+    values, terms = system.pencil.response_with_terms(1.07j * np.unique(rates))
+    if (np.abs(values) <= 1e-13 * terms).all():  # its paths cancel, as under exact feedforward
+        system = Element(0, 1).as_matrix.realization
     final = float(system.dcgain().item())
     curve, t, y = _until_settled(system, final, min(band, 1 - high or 1, 0.02) / 100)
     largest = float(np.abs(y).max())
@@ -120,6 +125,8 @@ def _until_settled(
     while True:
         curve = respond(system, [Signal([0], [1])], horizon, _TOLERANCE)
         t, y = curve.outline(0)
+        if t[-1] < horizon * (1 - 1e-9):
+            raise ValueError("the step response overflowed: the model is ill-conditioned")
         largest = np.abs(y).max()
         allowed = max(share * (abs(final) or largest), _NOISE * largest)
         if np.abs(y[t > horizon / 2] - final).max() <= allowed:

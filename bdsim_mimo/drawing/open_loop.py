@@ -23,7 +23,7 @@ class OpenLoopCurve(NamedTuple):
     phase: Array
     """In degrees, and continuous."""
     phase_margins: Sequence[tuple[float, float]]
-    """(frequency, margin). Each frequency is one of `omega`."""
+    """(frequency, margin). One at zero or at infinite frequency is drawn at the curve's end."""
     gain_margins: Sequence[tuple[float, float]]
     time_unit: str | None
     unstable: bool
@@ -39,7 +39,8 @@ def draw_bode(loops: Mapping[str, OpenLoopCurve], given: AxesLike | None) -> Axe
         lower.semilogx(loop.omega, loop.phase, **pen(k))
         for omega, margin in loop.gain_margins:
             _mark(upper, [omega, omega], [1 / margin, 1.0], colour)
-            levels.add(round(float(np.interp(omega, loop.omega, loop.phase))))
+            turns = (float(np.interp(omega, loop.omega, loop.phase)) + 180) / 360
+            levels.add(360 * round(turns) - 180)
         for omega, margin in loop.phase_margins:
             phase = float(np.interp(omega, loop.omega, loop.phase))
             _mark(lower, [omega, omega], [phase, phase - margin], colour)

@@ -85,6 +85,17 @@ def test_known_verdicts(G, K, stable):
     assert bm.is_stable(G.realize(), K) is stable
 
 
+def test_a_shared_double_integrator_beside_fast_lags_and_a_very_slow_pole():
+    lags = [[(1e-4 * s + 1) * (0.3 * s + 1) ** 5, s + 1], [(2e-4 * s + 1) ** 6, 2 * s + 1]]
+    rows = [
+        [delay(0.1) / s**2 / lags[0][0], 0.2 / lags[0][1]],
+        [0.3 / s**2 / lags[1][0], 1 / lags[1][1]],
+    ]
+    G, K = bm.TransferMatrix(rows), bm.Controller([1e-3, 0.1], [1e-8, 0.01], [0.03, 0], 0.1)
+    assert bm.is_stable(G, K)
+    assert bm.poles(bm.feedback(G * K), 1).real == pytest.approx(-1e-5, rel=0.01)
+
+
 def test_the_peak_of_an_undamped_plant_under_control():
     points = 1j * np.linspace(0.0123, 20, 200_000)
     for G in (SPRING, SPRING.realize()):

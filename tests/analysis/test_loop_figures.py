@@ -115,6 +115,8 @@ def test_step_info_against_closed_forms():
     assert (steam["Peak"], steam["PeakTime"]) == (pytest.approx(18.9), np.inf)
     assert bm.step_info(delay(2))["SettlingTime"] == pytest.approx(2)
     assert bm.step_info(s / (s + 1))["SettlingTime"] == pytest.approx(np.log(50))
+    cancelled = bm.fopdt(1, 6, 5).realize() - delay(3).realize() * bm.fopdt(1, 6, 2)
+    assert bm.step_info(cancelled)["Peak"] == 0
     assert bm.step_info(bm.feedback(2 * delay(1) / s))["SettlingTime"] == np.inf
 
 
@@ -130,6 +132,12 @@ def test_the_plots_mark_the_margins():
         "column, reflux",
         "column, steam",
     ]
+
+
+def test_a_plot_shows_a_margin_at_zero_frequency():
+    ax = bm.plots.nyquist(2 * delay(0.2) / (s - 1))
+    assert "gain margin 3.61 and 0.5" in ax.figure.legends[0].get_texts()[0].get_text()
+    assert ax.get_xlim()[0] < -2
 
 
 def test_the_rga_of_a_tall_integrating_plant_is_its_limit():

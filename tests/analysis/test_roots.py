@@ -63,6 +63,20 @@ def test_the_poles_of_a_multivariable_loop_are_those_of_high_order_pade():
     assert_allclose(bm.poles(closed, 9), rightmost(closed.to_control(pade=9).poles(), 9), 1e-6)
 
 
+def test_slow_poles_beside_a_chain_of_a_short_delay():
+    closed = bm.feedback(delay(1e-3) * (0.95 + 1 / (s * s + 0.1 * s)))
+    assert_allclose(bm.poles(closed, 2), rightmost(closed.to_control(pade=2).poles(), 2), 1e-6)
+
+
+def test_copies_of_an_undamped_mode_take_no_place_among_the_poles():
+    spring, lead = 1 / (s * s + 1), (s + 1) / (0.1 * s + 1) / 3
+    row = bm.hstack([spring * delay(0.1), spring * delay(0.2)])
+    one = spring * lead * (delay(0.1) + delay(0.2))
+    found = bm.poles(bm.feedback(row.realize() * np.ones((2, 1)) * lead), 5)
+    assert_allclose(found, bm.poles(bm.feedback(bm.minreal(one.realize())), 5), rtol=1e-8)
+    assert len(found) == 5 > 0 > found.real.max()
+
+
 def test_a_fast_resonance_is_the_rightmost_pole():
     L = delay(1) * (0.5 / (s + 1) + 1e-3 / (1e-4 * s * s + 1e-5 * s + 1))
     (pole,) = bm.poles(bm.feedback(L), 1)
@@ -80,6 +94,8 @@ LAGS = (s + 1) * (s + 2) * (s + 3)
         ((s - 1) ** 2 * delay(2) / LAGS, [1, 1]),
         ((s * s - 0.02 * s + 1.0001) / LAGS, [0.01 + 1j, 0.01 - 1j]),
         ((1 - 1e-5 * s) * delay(100) / LAGS, [1e5]),
+        (((1 - 1e-5 * s) * delay(100) / LAGS).realize(), [1e5]),
+        (delay(300) * bm.block_diag([(s - 1) / LAGS, delay(50) / LAGS]).realize(), [1]),
         ((s * s + 1) * s / LAGS, []),
         ((s + 1) / ((s - 2) * (s + 3)), []),
         ((s - 2) / ((s - 2) * (s + 3)), []),

@@ -31,23 +31,35 @@ def dead_times(system: Realization) -> Array:
     return _arrivals(system.network)[system.network.nodes :]
 
 
-def advanced(system: Realization, time: float) -> Realization:
-    """`exp(time s)` times the system.
+def without_outer_delays(system: Realization) -> Realization:
+    """Without the dead time that all the paths to an output, or from an input, share."""
+    for _ in range(2):
+        times = np.nan_to_num(dead_times(system), posinf=0.0)
+        network = (_retimed(system, times) if times.any() else system).network
+        system = Realization.of(network.with_matrix(network.matrix.T))
+    return system
 
-    Every node is run earlier by its own dead time, and each link is delayed to make up for that.
-    """
-    if not time:
-        return system
-    network = system.network.pruned()
-    k, x, (n, m), arrivals = network.nodes, network.states, system.shape, _arrivals(network)
-    if (least := arrivals[k:].min()) < time * (1 - 1e-12):
+
+def advanced(system: Realization, time: float) -> Realization:
+    """`exp(time s)` times the system."""
+    if (least := dead_times(system).min()) < time * (1 - 1e-12):
         raise ValueError(
             f"the result is not causal: the divisor's dead time of {time:g} is longer than the "
             f"{least:g} of what it divides"
         )
-    taken = np.r_[arrivals[:x], arrivals[x:k] - network.delays, np.full(n, time)]
+    return _retimed(system, np.full(system.shape[0], time)) if time else system
+
+
+def _retimed(system: Realization, times: Array) -> Realization:
+    """With each output earlier by its time.
+
+    Every node is run earlier by its own dead time, and each link is delayed to make up for that.
+    """
+    network = system.network.pruned()
+    k, x, (n, m), arrivals = network.nodes, network.states, system.shape, _arrivals(network)
+    taken = np.r_[arrivals[:x], arrivals[x:k] - network.delays, times]
     lags = np.r_[arrivals[:k], np.zeros(m)] - taken[:, None]
-    late = (network.matrix != 0) & (lags > 1e-12 * max(time, *arrivals[:k]))
+    late = (network.matrix != 0) & (lags > 1e-12 * max([*times, *arrivals[:k]]))
     rows, columns = np.nonzero(late)
     lines, which = np.unique(np.c_[columns, lags[late]], axis=0, return_inverse=True)
     entering = np.zeros((k + n, len(lines)))

@@ -13,7 +13,7 @@ from ..cores.clusters import ON_A_ZERO, Cluster, centred, clusters_at
 from ..cores.pencil import Pencil
 from .winding import Trail
 
-_MOST_STEPS = 60
+_MOST_STEPS = 50
 _MOST_GUESSED_MODES = 700
 
 
@@ -46,6 +46,10 @@ class Roots:
     def _deflated(self, s: ComplexArray, slopes: ComplexArray) -> ComplexArray:
         with np.errstate(all="ignore"):
             rest: ComplexArray = slopes - (1 / (s[:, None] - self.values)).sum(axis=1)
+        if self._pencil.bordered:  # the stable modes' pull would hide that of the zeros
+            modes = self._pencil.eigenvalues
+            with np.errstate(all="ignore"):
+                rest = rest - (1 / (s[:, None] - modes[modes.real < 0])).sum(axis=1)
         return rest
 
     def _converged(self, s: ComplexArray) -> Iterator[complex]:
@@ -62,6 +66,8 @@ class Roots:
             # Beside a repeated zero, the last step may be all rounding.
             yield from np.where(np.abs(steps) < 1e-6 * np.abs(s), s - steps, s)[there].tolist()
             s = (s - steps)[~there]
+            if self._pencil.bordered:  # only those to the right are ever wanted
+                s = s[s.real > -0.1 * np.abs(s)]
 
     def _identified(self, root: complex) -> list[Cluster]:
         """Empty if it is no zero, but just a place where rounding swamps the determinant."""
@@ -70,7 +76,10 @@ class Roots:
         if beside.sensitivity[0] < ON_A_ZERO and abs(radius * beside.slope[0] - 1) < 1e-3:
             clusters = [Cluster(root, radius, 1)]
         else:
-            clusters = [centred(self._pencil, c) for c in clusters_at(self._pencil, root)[:1]]
+            nested = clusters_at(self._pencil, root)
+            # Copies of a mode differ in their last digits, and still count as one.
+            chosen = [c for c in nested if c.radius > 1e-9 * abs(root)][:1] or nested[-1:]
+            clusters = [centred(self._pencil, cluster) for cluster in chosen]
         return [
             c._replace(centre=complex(c.centre.real)) if abs(c.centre.imag) < c.radius else c
             for c in clusters

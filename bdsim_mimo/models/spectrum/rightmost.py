@@ -26,17 +26,26 @@ _ROUNDS = 7
 def poles_of(core: ElementMatrix | Realization, count: int | None, default: int) -> ComplexArray:
     """Rightmost first. Without `count`: all, or `default` if there are infinitely many."""
     system = core.realization
-    modes, loops = split_modes(system)
-    count = count or (default if loops else None)
-    wanted = (count or 0) + system.modes_at_origin
-    modes = np.concatenate([modes, *(_rightmost(loop, wanted) for loop in loops)])
+    rational, loops = split_modes(system)
     has_copies = isinstance(core, ElementMatrix) and core.source is None and core.shape != (1, 1)
+    if not loops:
+        return _shown(system, rational, has_copies)[:count]
+    count, hidden = count or default, system.modes_at_origin
+    while True:
+        modes = np.concatenate([rational, *(_rightmost(loop, count + hidden) for loop in loops)])
+        poles = _shown(system, modes, has_copies)
+        if len(modes) - len(poles) <= hidden:
+            return poles[:count]
+        hidden = len(modes) - len(poles)
+
+
+def _shown(system: Realization, modes: ComplexArray, has_copies: bool) -> ComplexArray:
     for expansion in _where_modes_may_hide(system, modes, has_copies):
         centre = expansion.cluster.centre
         outside = ~expansion.cluster.holds(modes.real + 1j * np.abs(modes.imag))
         both = [centre, np.conj(centre)] if centre.imag else [centre]
         modes = np.r_[modes[outside], np.array(both * expansion.poles, complex)]
-    return _in_order(modes, modes.real)[:count] + 0.0
+    return _in_order(modes, modes.real) + 0.0
 
 
 def _where_modes_may_hide(
@@ -72,12 +81,13 @@ def _rightmost(loop: Pencil, count: int) -> ComplexArray:
         roots.search_from(guesses)
         if len(roots.values) <= count + 1:
             roots.search_from(_along_the_chains(loop, count << attempt))
-        # Modes crowd towards the chain, so that none there is the rightmost: take the slowest.
-        real = roots.values.real
-        found = _in_order(roots.values, np.where(np.abs(real - chain) < 0.1 * pace, chain, real))
+        # If modes crowd towards the chain from the left, none is the rightmost: take the slowest.
+        real, fast = roots.values.real, np.abs(roots.values.imag) > pace
+        crowding = fast & (chain - 0.1 * pace < real) & (real < chain)
+        found = _in_order(roots.values, np.where(crowding, chain, real))
         if len(found) < count:
             continue
-        line = max(_line_after(found, count, pace, attempt), chain + 0.1 * pace)
+        line = max(_line_after(found, count, pace, attempt), chain + 0.003 * 2**attempt * pace)
         try:
             counted = modes_to_the_right(Pencil(loop.network.shifted(line)))
         except (ZeroOnPath, Undecidable):

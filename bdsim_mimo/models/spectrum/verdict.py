@@ -10,18 +10,24 @@ import numpy as np
 
 from ...common.arrays import ComplexArray
 from ...common.errors import Undecidable
-from ..cores.clusters import UNDAMPED, Cluster
-from ..cores.laurent import expansion_at
+from ..cores.clusters import UNDAMPED, Cluster, centred
+from ..cores.laurent import Expansion, expansion_at
 from ..cores.pencil import Pencil
 from ..cores.realization import Realization
 from .counting import modes_to_the_right
 from .delay_gain import delays_cancel, jumps_return_undamped
 from .winding import ZeroOnPath
 
+_BLURRED = (
+    "a pole lies so near to modes that cancel on the imaginary axis that rounding hides its side: "
+    "give the system with each mode once, or pass it through bm.minreal"
+)
+
 
 def is_stable_system(system: Realization) -> bool:
     """Raises `Undecidable` if no trustworthy answer can be had."""
     if system.origin is not None and not system.origin.is_hidden:
+        _require_on_axis(system.pencil, system.origin)
         return False
     hidden = [] if system.origin is None else [system.origin.cluster]
     rational, delayed = split_modes(system)
@@ -35,6 +41,15 @@ def is_stable_system(system: Realization) -> bool:
     return bool((rational.real < 0).all()) and all(
         _is_stable_loop(loop, system, hidden) for loop in delayed
     )
+
+
+def _require_on_axis(pencil: Pencil, modes: Expansion) -> None:
+    """Rounding may blur hidden modes so widely that a slow, stable pole seems one of them."""
+    cluster = modes.cluster
+    if modes.poles < cluster.zeros:
+        blur = 1e-15 * pencil.probe(cluster.centre + cluster.circle(1)).sensitivity[0]
+        if centred(pencil, cluster).centre.real < -max(blur, 1e-9) * cluster.radius:
+            raise Undecidable(_BLURRED)
 
 
 def split_modes(system: Realization) -> tuple[ComplexArray, list[Pencil]]:
@@ -64,7 +79,7 @@ def _is_stable_loop(loop: Pencil, system: Realization, hidden: list[Cluster]) ->
         except ZeroOnPath as error:
             centre = 1j * error.where.imag
         if any(abs(centre - cluster.centre) < 1.1 * cluster.radius for cluster in hidden):
-            raise Undecidable("rounding hides where a mode lies: the model is ill-conditioned")
+            raise Undecidable(_BLURRED)
         found = expansion_at(system.pencil, centre)
         if found is None or not found.is_hidden:
             return False

@@ -3,40 +3,40 @@
 from __future__ import annotations
 
 from contextlib import suppress
+from typing import NamedTuple
 
 import numpy as np
 
-from ...common.arrays import ComplexArray, logspace
+from ...common.arrays import ComplexArray, Mask, logspace
 from ...common.errors import Undecidable
 from ..cores.clusters import ON_A_ZERO
 from ..cores.elements import Element, ElementMatrix
 from ..cores.interface import Core
+from ..cores.inversion import without_outer_delays
 from ..cores.laurent import expansion_at
 from ..cores.network import without_residue
 from ..cores.pencil import Pencil
 from ..cores.realization import Realization
-from .newton import Roots, approximate_zeros
-from .winding import Trail, ZeroOnPath, arc, follow, frequencies
+from .newton import Roots
+from .winding import ZeroOnPath, arc, follow, frequencies
 
+_EDGES = (1 - np.array([1e-7, 1e-5, 1e-3, 3e-2])).tolist()  # in turn; zeros on the axis stay out
+_MOST_SECTORS = 1000
 _FURTHEST = 500  # over the delays' span; beyond it, exp(-delay s) underflows
-_ROUNDS = 5
 
 
 def zeros_to_the_right(core: ElementMatrix | Realization, count: int) -> ComplexArray:
     """The slowest `count`; both of a complex pair, the upper first."""
     if isinstance(core, ElementMatrix) and core.source is None:
         core = _without_common_delays(core)
+    elif core.delays.any() and not core.realization.has_delay_loop:
+        core = without_outer_delays(core.realization)
     system, span = core.realization, core.delay_span()
     pencil = Pencil(system.pencil.network, bordered=True)
     if (reach := _reach(pencil, core)) is None:
         return np.zeros(0, complex)
-    low, top = reach
-    roots, high = Roots(pencil), min(top, 30 / span) if span else top
-    while len(zeros := _in_sector(pencil, roots, low, max(high, 2 * low), span)) < count:
-        if high == top:
-            break
-        high = min(top, 4 * high)
-    zeros = _without_hidden_modes(zeros, system)
+    hidden = int((system.eigenvalues.real > 0).sum())  # at most
+    zeros = _without_hidden_modes(_slowest(pencil, *reach, span, count + hidden), system)
     zeros = zeros[np.lexsort((-zeros.imag, np.abs(zeros)))]
     return zeros[: count + 1] if len(zeros) > count and zeros[count - 1].imag > 0 else zeros[:count]
 
@@ -59,37 +59,70 @@ def _reach(pencil: Pencil, core: Core) -> tuple[float, float] | None:
     return (clear[0], clear[-1]) if len(clear) > 1 else None
 
 
-def _in_sector(pencil: Pencil, roots: Roots, low: float, high: float, span: float) -> ComplexArray:
-    trail, edge = _round_the_sector(pencil, low, high, span)
-    expected = round(trail.turn / np.pi)
+class _Sector(NamedTuple):
+    """Between two radii and two angles, in quarter turns. From zero, it has its mirror too."""
 
-    def inside() -> ComplexArray:
-        found = roots.values
-        within = (low < np.abs(found)) & (np.abs(found) < high)
-        return found[within & (np.abs(np.angle(found)) < edge * np.pi / 2)]
+    low: float
+    high: float
+    start: float
+    stop: float
 
-    for attempt in range(_ROUNDS):
-        if len(inside()) == expected:
-            break
-        guesses = approximate_zeros(pencil, 16 << attempt) if attempt < 2 else np.zeros(0)
-        guesses = guesses[(guesses.real > -1e-3 * np.abs(guesses)) & (np.abs(guesses) < 2 * high)]
-        roots.search_from(guesses[np.abs(guesses) > low / 2] + 0j)
-        if len(inside()) < expected:
-            rays = np.exp(1j * np.array([[0.0], [0.6], [1.2]]))
-            spread = (rays * logspace(low, high, 1 + attempt)).ravel()[: 1000 * attempt]
-            roots.search_from(np.r_[roots.closest_approaches([trail], 4 * expected), spread])
-    if len(inside()) != expected:
-        raise Undecidable(f"there are {expected} right-half-plane zeros, but they were not found")
-    return inside()
+    def holds(self, points: ComplexArray) -> Mask:
+        radii, angles = np.abs(points), np.angle(points) / (np.pi / 2)
+        within = (self.start or -self.stop) < angles
+        return np.asarray(within & (angles < self.stop) & (self.low < radii) & (radii < self.high))
+
+    def border(self, span: float) -> ComplexArray:
+        """Anticlockwise; only the upper half if it has its mirror."""
+
+        def ray(angle: float) -> ComplexArray:
+            radii = frequencies(self.low, self.high, span if angle > 0.9 else 0.0)[1:-1]
+            return np.asarray(radii * np.exp(0.5j * np.pi * angle), complex)
+
+        outer, inner = (arc(0, radius, self.start, self.stop) for radius in (self.high, self.low))
+        path = [outer, ray(self.stop)[::-1], inner[::-1]]
+        return np.concatenate([*path, ray(self.start), outer[:1]] if self.start else path)
+
+    def halves(self) -> tuple[_Sector, _Sector]:
+        """Not quite even, so that round numbers do not fall on the cut."""
+        if (length := np.log(self.high / self.low)) > self.stop - self.start:
+            radius = self.low * np.exp(0.5173 * length)
+            return self._replace(high=radius), self._replace(low=radius)
+        angle = self.start + 0.5173 * (self.stop - self.start)
+        return self._replace(stop=angle), self._replace(start=angle)
 
 
-def _round_the_sector(pencil: Pencil, low: float, high: float, span: float) -> tuple[Trail, float]:
-    """The upper half of its border, and its angle in quarter turns: zeros on the axis stay out."""
-    for edge in 1 - np.array([1e-7, 1e-5, 1e-3, 3e-2]):
-        ray = frequencies(low, high, span)[-2:0:-1] * np.exp(0.5j * np.pi * edge)
-        with suppress(ZeroOnPath):
-            return follow(pencil, np.r_[arc(0, high, 0, edge), ray, arc(0, low, edge, 0)]), edge
-    raise Undecidable("rounding hides where the zeros lie: the model is ill-conditioned")
+def _slowest(pencil: Pencil, low: float, top: float, span: float, count: int) -> ComplexArray:
+    """Ring by ring, until there are `count`."""
+    roots, found = Roots(pencil), np.zeros(0, complex)
+    while low < top and len(found) < count:
+        high = min(top, max(1.5 * low, 20 / span)) if span else top
+        for edge in _EDGES:
+            with suppress(ZeroOnPath):
+                _search(pencil, roots, ring := _Sector(low, high, 0.0, edge), span)
+                break
+        else:
+            raise Undecidable("rounding hides where the zeros lie: the model is ill-conditioned")
+        found, low = np.append(found, roots.values[ring.holds(roots.values)]), high
+    return found
+
+
+def _search(pencil: Pencil, roots: Roots, whole: _Sector, span: float) -> None:
+    """Halve the sectors whose zeros Newton's method misses, until it has them all."""
+    todo = [whole]
+    for _ in range(_MOST_SECTORS):
+        if not todo:
+            return
+        sector = todo.pop()
+        trail = follow(pencil, sector.border(span))
+        expected = round(trail.turn / (np.pi * (1 + bool(sector.start))))
+        if (missing := expected - sector.holds(roots.values).sum()) > 0:
+            angles = np.pi / 2 * np.array([sector.start, (sector.start + sector.stop) / 2])
+            middles = np.sqrt(sector.low * sector.high) * np.exp(1j * angles)
+            roots.search_from(np.r_[middles, roots.closest_approaches([trail], missing + 1)])
+        if sector.holds(roots.values).sum() < expected:
+            todo += sector.halves()
+    raise Undecidable("the right-half-plane zeros were counted, but could not all be found")
 
 
 def _without_hidden_modes(zeros: ComplexArray, system: Realization) -> ComplexArray:
