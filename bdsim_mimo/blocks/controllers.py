@@ -278,9 +278,9 @@ def _law_of_design(block: Controller | Controller_S) -> Law:
             stacklevel=2,
         )
     gains = None if plant is None else plant.dcgain()
-    law = Law(K, block.limits, block.u0, block.y0, block.tt, block.manual, plant_gains=gains)
-    law.with_tracking(on_a_rig=False, fastest=1.0)  # if there is none, say so before the run
-    return law
+    found = getattr(_out_of_row(block.design), "robustness", None)
+    settings = block.limits, block.u0, block.y0, block.tt, block.manual
+    return Law(K, *settings, plant_gains=gains, crossover=0.0 if found is None else found.crossover)
 
 
 def _looks_like_a_plant(K: TransferMatrix) -> bool:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from copy import copy
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -32,7 +33,7 @@ class ContinuousLaw:
     ) -> None:
         self._first_y, self._actuators, self._fastest = first_y.copy(), actuators, fastest
         self._adopt(law)
-        self._rest = self._point.derivative_rest
+        self._rest, self.last_transfer = self._point.derivative_rest, 0.0
         self._mode = Mode(law.schedule.at(0.0), self._point.u0)
         self._fold()
 
@@ -62,6 +63,27 @@ class ContinuousLaw:
         entering: Array = self._dynamics.sent.dot(self._into_dynamics)
         return entering
 
+    @property
+    def fastest_rate(self) -> float:
+        """Of a general system's own modes."""
+        if self._dynamics is None or not self._law.is_general:
+            return 0.0
+        A = self._dynamics.rates[:, : self._dynamics.states]
+        return float(np.abs(np.linalg.eigvals(A)).max(initial=0.0))
+
+    def resumed(self, law: Law, t: float) -> ContinuousLaw:
+        """A copy that goes on under `law` at time `t`, with the offsets of its past transfers."""
+        twin = copy(self)
+        twin.restart(law, t)
+        return twin
+
+    def restart(self, law: Law, t: float) -> None:
+        """Take up the law and its mode at `t` as they are, with no transfer."""
+        self._adopt(law)
+        self._mode = copy(self._mode)
+        self._mode.switch(law.schedule.at(t), self._u)
+        self._fold()
+
     def switch_mode(self, t: float) -> None:
         """Take up the schedule's setting for time `t`. A change to automatic is bumpless."""
         self._transfer(t, hold_output=False)
@@ -82,7 +104,7 @@ class ContinuousLaw:
         self._cuts = np.cumsum([n, n, m, n]).tolist()
         """Where y, r, the integrals and the filters end in a point; other states follow."""
         self._point = OperatingPoint(law, self._first_y, self._actuators)
-        dynamics = law.with_tracking(self._actuators is not None, self._fastest)
+        dynamics = law.running_dynamics(self._actuators is not None, self._fastest)
         self._dynamics = None if dynamics is None else Equations(dynamics)
         self._no_shortfall = np.zeros(law.shape[0] * law.is_general)
         self._tracking = tracking_matrix(law, self._fastest)
@@ -128,6 +150,7 @@ class ContinuousLaw:
 
     def _transfer(self, t: float, hold_output: bool) -> None:
         """See where the new mode and gains would put the output, then offset it back."""
+        self.last_transfer = t
         u_before, wanted_before = self._u, self._wanted
         released = self._mode.switch(self._law.schedule.at(t), u_before)
         self._fold()

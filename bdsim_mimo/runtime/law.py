@@ -9,17 +9,21 @@ from ..common.arrays import Array
 from ..common.checks import Limits, limit_pair, real_vector
 from ..models.arguments import AnyController
 from ..models.controller import Controller
+from ..models.cores.fast_modes import with_instant_modes
 from ..models.cores.minimal import minimal
 from ..models.cores.realization import Realization
 from .manual import Manual, Schedule
 from .observer import with_tracking_input
+
+_INSTANT = 1000.0  # a mode that is so much faster than anything that matters only stalls a solver
 
 
 class Law:
     """A controller with its limits, operating point, tracking time and manual schedule.
 
     `docs/blocks.md` describes each. `plant_gains` is G(0), which lets the anti-windup of a full
-    matrix check its own stability. `u0_name` is what the user calls `u0`.
+    matrix check its own stability. `u0_name` is what the user calls `u0`. `crossover` is the
+    loop's, if known.
     """
 
     def __init__(
@@ -33,6 +37,7 @@ class Law:
         *,
         plant_gains: Array | None = None,
         u0_name: str = "u0",
+        crossover: float = 0.0,
     ) -> None:
         m, n = K.shape
         self.controller, self.shape, self.time_unit = K, K.shape, K.time_unit
@@ -44,6 +49,7 @@ class Law:
                 f"{self.limits.high}; their form is (low, high), each one number or one per output"
             )
         self.y0 = None if y0 is None else real_vector("y0", y0, n)
+        self.crossover = crossover
         self.is_general = not isinstance(K, Controller)
         self.K = K if isinstance(K, Controller) else Controller(np.eye(n))
         """The PID terms. For a general system, they just form the error."""
@@ -63,12 +69,16 @@ class Law:
         finite = plant_gains is not None and np.isfinite(plant_gains).all()
         self.plant_gains = plant_gains if finite else None
 
-    def with_tracking(
+    def running_dynamics(
         self, on_a_rig: bool, fastest: float, period: float | None = None
     ) -> Realization | None:
-        """`dynamics`, with `actual u - wanted u` as further inputs if it is a general system."""
+        """`dynamics`; for a general system, with `actual u - wanted u` as further inputs.
+
+        `fastest` is about the shortest time that matters in the run.
+        """
         if self.dynamics is None or not self.is_general:
             return self.dynamics
         needed = on_a_rig or np.isfinite(self.limits).any() or self.schedule.has_manual
         tt = self.tt if needed else np.full(self.shape[0], np.inf)
-        return with_tracking_input(self.dynamics, tt, fastest, period)
+        instant = _INSTANT * max(1 / fastest, self.crossover)
+        return with_tracking_input(with_instant_modes(self.dynamics, instant), tt, fastest, period)

@@ -8,6 +8,7 @@ Hanus's conditioning, which for a PI is back-calculation with the integral time.
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Iterator
 from contextlib import suppress
 from itertools import product
@@ -26,6 +27,11 @@ from ..models.spectrum.verdict import is_stable_system
 from ..solver.state_equations import SampledEquations
 
 _DOUBTS = 0.1 * 10.0 ** np.arange(6)  # of the output, as shares of the controller's gain
+_SLOW = 20.0
+_UNWINDS_SLOWLY = (
+    "only a slow anti-windup keeps this controller stable at its limits, so it will be late to "
+    "leave them. If it is sampled, try a shorter period"
+)
 _LEAK = 1e-5  # of the slowest rate; it gives the filter's equation a solution despite hidden modes
 
 
@@ -47,10 +53,12 @@ def with_tracking_input(
 
     if not network.nodes or not tracked.any():
         return extended(np.zeros((network.nodes, m)))
-    for gain in _gains(system, tt if tracked.all() else None, fastest):
+    for gain, doubt in _gains(system, tt if tracked.all() else None, fastest):
         with suppress(ValueError):  # an undecidable one is no better than an unstable one
             tried = extended(gain)
             if _settles_when_limited(tried, tracked) and _suits_period(tried, period):
+                if doubt > _SLOW:
+                    warnings.warn(_UNWINDS_SLOWLY, RuntimeWarning, stacklevel=2)
                 return tried
     raise ValueError(
         "no anti-windup was found that keeps this controller's states bounded while its outputs "
@@ -76,8 +84,8 @@ def _suits_period(system: Realization, period: float | None) -> bool:
     return bool(growth <= np.exp(2 * period * modes.real.max(initial=0.0)) + 1e-7)
 
 
-def _gains(system: Realization, tt: Array | None, fastest: float) -> Iterator[Array]:
-    """Rows for the states and the delays, the quickest first."""
+def _gains(system: Realization, tt: Array | None, fastest: float) -> Iterator[tuple[Array, float]]:
+    """Rows for the states and the delays, with their doubt; the quickest first."""
     network, (m, n) = system.pencil.network, system.shape
     rates = np.abs(system.corners())
     pace = float(np.exp(np.median(np.log(rates)))) if len(rates) else 1 / fastest
@@ -91,13 +99,13 @@ def _gains(system: Realization, tt: Array | None, fastest: float) -> Iterator[Ar
     k = network.nodes
     direct = network.matrix[k:, k:] * errors / gains[:, None]
     if tt is None and m <= n and singular_values(direct + 0j).min() > _DOUBTS[0]:
-        yield network.matrix[:k, k:] * errors @ np.linalg.pinv(direct) / gains
+        yield network.matrix[:k, k:] * errors @ np.linalg.pinv(direct) / gains, 0.0
     leak = _LEAK * min([*rates, *omega, *(1 / system.delays)])
     forms = [network, *[_without_delays(network)] * bool(len(network.delays))]
     for doubt, form in product(_DOUBTS if tt is None else _DOUBTS / _DOUBTS[0], forms):
         with suppress(ValueError):  # SciPy's refusal of an ill-conditioned equation
             gain = _kalman_gain(form, errors, doubt * gains, leak)
-            yield np.vstack([gain, np.zeros((k - len(gain), m))])
+            yield np.vstack([gain, np.zeros((k - len(gain), m))]), doubt
 
 
 def _kalman_gain(network: Network, errors: Array, doubts: Array, leak: float) -> Array:

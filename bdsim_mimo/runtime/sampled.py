@@ -83,7 +83,7 @@ class SampledLaw:
         T, self._law = self._period, law
         self._point = OperatingPoint(law, self._first_y, self._actuators)
         limited = self._actuators is not None
-        if (dynamics := law.with_tracking(limited, 10 * T, T)) is not None:
+        if (dynamics := law.running_dynamics(limited, 10 * T, T)) is not None:
             self._dynamics = SampledEquations(dynamics, T, law.is_general, self._dynamics)
         self._tracking = T * tracking_matrix(law, fastest=T, sample_time=T)
         with np.errstate(divide="ignore"):  # an ideal derivative remembers nothing

@@ -3,6 +3,7 @@
 import control
 import numpy as np
 import pytest
+from hard_plants import h_infinity_loop
 from numpy.testing import assert_allclose
 from scipy.linalg import solve_continuous_are
 from support import close_loop, diagram, in_units, plant, run, run_loop
@@ -97,6 +98,20 @@ def test_no_windup(name, sampled):
     early, late = recovery(120), recovery(240)
     assert np.abs(early - late).max() < 0.03 * np.abs(late).max()
     assert np.abs(late[-1] - 1).max() < 0.01 * np.abs(late[0]).max()
+
+
+def test_an_h_infinity_controller_as_it_comes_from_the_synthesis():
+    G, matrices = h_infinity_loop()
+    given, t = control.ss(*matrices), np.arange(0, 100.0, 5)
+    design = bm.Design(G, bm.from_control(given))
+    tame = bm.tf(*(p[0][0] for p in control.tfdata(given)))
+    expected = bm.simulate(G, tame, t).y
+    assert_allclose(bm.simulate(G, design, t).y, expected, atol=1e-4)
+    assert_allclose(run_loop(G, design, [1], T=95, dt=5)[1], expected, atol=1e-4)
+    data = sampled_run(
+        G, design, lambda bd: bd.STEP(T=150, off=9.0, on=1.0), 160, 1, limits=(-1, 1)
+    )
+    assert data.outputs[149] == 1 > data.outputs[152]
 
 
 def test_a_pi_as_a_system_is_the_pid_blocks_pi_under_limits():

@@ -198,11 +198,11 @@ def test_the_tanks_at_the_start_and_where_a_run_ends():
     bd, tanks = diagram(), bm.TwoTank()
     feeds, pipe = bd.STEP(T=1, off=[50.0, 50.0], on=[30.0, 40.0]), bd.DELAY(5, initial=[50, 50])
     levels = chain(feeds, pipe, bd.TWOTANK(u0=[50, 50]))
-    out = simulator().run(bd, T=2e4, watch=[levels]) if bd.compile() else None
     same(bm.linearize(bd, feeds, levels), tanks.linearize([50, 50]) * delay(5), 1e-5)
+    out = simulator().run(bd, T=1e4, solver="Radau", rtol=1e-6, max_step=2e3)
     expected = tanks.linearize([30, 40]) * delay(5)
     for state in (out.x[-1], {levels: tanks.steady_levels([30, 40])}):
-        same(bm.linearize(bd, feeds, levels, state=state, t=2e4), expected, 1e-4)
+        same(bm.linearize(bd, feeds, levels, state=state, t=1e4), expected, 1e-4)
 
 
 def test_at_a_given_state_a_delay_holds_what_enters_it():
@@ -226,6 +226,17 @@ def test_a_controllers_limits_and_mode():
     for options, cause in (({}, "just at a limit"), ({"manual": 5}, "is in manual")):
         with pytest.raises(ValueError, match=cause):
             bm.open_loop(*pid_loop(lambda bd: bd.PROCESSPID(2, 10, None, (0, 100), **options)))  # noqa: B023
+
+
+def test_the_offset_of_a_bumpless_transfer_is_part_of_the_point():
+    bd = diagram()
+    pid, tank = bd.PROCESSPID(0.3, ti=5, bias=1, manual={0: 1, 5: None}), bd.FOPDT(1, 5, 1)
+    bd.connect(bd.CONSTANT(4.0), pid.sp)
+    bd.connect(chain(pid, bd.POW(2), tank), pid.pv)
+    with pytest.raises(ValueError, match="Run the diagram to that time"):
+        bm.open_loop(bd, pid, t=100)
+    out = simulator().run(bd, T=100, max_step=10)
+    same(bm.open_loop(bd, pid, state=out.x[-1], t=100), 4 * 0.06 * delay(1) / s, 1e-5)
 
 
 def test_a_hold_as_a_delay_gives_the_margin_of_the_sampled_loop():

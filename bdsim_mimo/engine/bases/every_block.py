@@ -78,8 +78,8 @@ class BaseBlock(Attached):
         return None
 
     @contextmanager
-    def held_still(self, t: float) -> Iterator[None]:
-        """The diagram is evaluated outside a run, at the start and at time `t`."""
+    def held_still(self, t: float, after_run: bool) -> Iterator[None]:
+        """The diagram is evaluated outside a run, at time `t`; perhaps where a run ended."""
         yield
 
     def refresh(self) -> None:

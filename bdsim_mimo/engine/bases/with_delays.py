@@ -64,7 +64,7 @@ class DelayingBlock(BaseBlock, ContinuousBlock):
         return before is None or not np.allclose(before, self._held_past, rtol=1e-12, atol=0)
 
     @contextmanager
-    def held_still(self, t: float) -> Iterator[None]:
+    def held_still(self, t: float, after_run: bool) -> Iterator[None]:
         self._held_past = self.past_at_start()
         try:
             yield

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
@@ -26,6 +27,7 @@ from .with_clock import TickingBlock
 from .with_delays import DelayingBlock
 from .with_rig import rig_driven_by
 
+_STIFF = 1e5  # time constants in a run
 _SHOW_AT_ONCE = ("limits", "u0", "bias", "manual", "tt")  # a change of any other is bumpless
 
 
@@ -34,6 +36,10 @@ class ControllerBlock(DelayingBlock):
 
     inlabels = ("pv", "sp")
     _running_law: ContinuousLaw | None = None
+    _latest_law: ContinuousLaw | None = None
+    """That of the latest run."""
+    _mode_time: float | None = 0.0
+    """While held still: when its mode is read; None if its output is not known."""
     _t = 0.0
     """The time of the latest evaluation."""
 
@@ -64,6 +70,8 @@ class ControllerBlock(DelayingBlock):
             actuators = rig.actuators() if rig else None
             fastest = 1e-3 * self.current_run.host.horizon
             self._running_law = ContinuousLaw(self._law, flat(pv), actuators, fastest)
+            self._latest_law = self._running_law
+            self._warn_if_stiff(self._running_law.fastest_rate, self.current_run.host.horizon)
         vars(self)["_t"] = t  # past bdsim's __setattr__, which is slow for this inner loop
         delayed = () if self._law.dynamics is None else self.read_delays(t)
         return [self._running_law.output(pv, sp, x, delayed)]
@@ -74,20 +82,27 @@ class ControllerBlock(DelayingBlock):
         return self._started().rates()
 
     @contextmanager
-    def held_still(self, t: float) -> Iterator[None]:
-        self._running_law, self._held_at = None, t
-        with super().held_still(t):
+    def held_still(self, t: float, after_run: bool) -> Iterator[None]:
+        # A bumpless transfer leaves an offset, which is no state: the latest run's law has it.
+        last = self._latest_law if after_run else None
+        if last is not None and last.last_transfer <= t + SAME_EVENT:
+            self._running_law, self._mode_time = last.resumed(self._law, t), t
+        else:
+            has_switched = any(0 < time <= t for time in self._law.schedule.times)
+            is_lost = has_switched or (last is not None and t > 0)
+            self._running_law, self._mode_time = None, None if is_lost else 0.0
+        with super().held_still(t, after_run):
             yield
 
     def linear_form(self) -> LinearForm | None:
         if not self.keeps_equations_of(ControllerBlock):
             return super().linear_form()
-        if any(0 < t <= self._held_at for t in self._law.schedule.times):
+        if self._mode_time is None:
             raise NoDerivative(
-                "it has changed mode by then, and the state does not hold the offset that made "
-                "that bumpless. Set its manual to None"
+                "it changes mode or settings during a run, and its output then is not known. Run "
+                "the diagram to that time, and give state=out.x[-1] and t=out.t[-1]"
             )
-        return _form_of_law(self._law, self._started().wanted)
+        return _form_of_law(self._law, self._started().wanted, self._mode_time)
 
     def into_delays(self, t: float, x: Array) -> Array:
         return self._started().sent()
@@ -99,6 +114,15 @@ class ControllerBlock(DelayingBlock):
             self._running_law.change(self._law, now, bumpless=name not in _SHOW_AT_ONCE)
             if name == "manual":
                 self._schedule_modes(self.current_run, after=now)
+
+    def _warn_if_stiff(self, rate: float, horizon: float) -> None:
+        if rate * horizon > _STIFF:
+            warnings.warn(
+                f"{self.name} has a mode as fast as {rate:.3g}, which takes the default solver "
+                'many steps: give sim.run solver="Radau", or use CONTROLLER_S',
+                RuntimeWarning,
+                stacklevel=2,
+            )
 
     def _schedule_modes(self, run: Run, after: float) -> None:
         for t in self._law.schedule.times:
@@ -139,7 +163,7 @@ class SampledControllerBlock(TickingBlock):
         return self.block_layout.blank if self._running_law is None else [self._running_law.held]
 
     @contextmanager
-    def held_still(self, t: float) -> Iterator[None]:
+    def held_still(self, t: float, after_run: bool) -> Iterator[None]:
         self._resting = True
         try:
             yield
@@ -148,7 +172,7 @@ class SampledControllerBlock(TickingBlock):
 
     def continuous_form(self) -> LinearForm:
         """Its states are not the diagram's, so this is at its output for no error."""
-        return _form_of_law(self._law, self._resting_output())
+        return _form_of_law(self._law, self._resting_output(), 0.0)
 
     def _resting_output(self) -> Array:
         return np.zeros(self._law.shape[0]) if self._law.u0 is None else self._law.u0
@@ -175,10 +199,10 @@ def _ports(law: Law) -> Layout:
     return Layout((n, n), [np.zeros(m)], direct=True, time_unit=law.time_unit)
 
 
-def _form_of_law(law: Law, wanted: Array) -> LinearForm:
+def _form_of_law(law: Law, wanted: Array, t: float) -> LinearForm:
     """From [pv, sp]. `wanted` is the output before any limit."""
     (m, n), (low, high) = law.shape, law.limits
-    manual = np.array([value is not None for value in law.schedule.at(0.0)])
+    manual = np.array([value is not None for value in law.schedule.at(t)])
     if (~manual & ((wanted == low) | (wanted == high))).any():
         raise NoDerivative(
             "its output is just at a limit there. Start it inside its limits (with u0 or bias), or "

@@ -34,9 +34,10 @@ def evaluated(
     ours = [block for block in diagram.blocklist if isinstance(block, BaseBlock)]
     if any(block.current_run is not None for block in ours):
         raise ValueError("the diagram is running: linearise it before or after the run")
+    after_run = state is not None and not isinstance(state, Mapping)
     with ExitStack() as stack:
         for block in ours:
-            stack.enter_context(block.held_still(t))
+            stack.enter_context(block.held_still(t, after_run))
         states = diagram.state_map(diagram.getstate0())
         diagram.evaluate(states, 0.0 if state is not None else t, sinks=False)
         if state is not None:
