@@ -80,7 +80,7 @@ def _pairings(plant: System) -> list[Pairing]:
     """Those with the quickest paths, since the others would have to be foreseen."""
     if plant.shape == (1, 1):
         return [(0,)]
-    if not isinstance(plant, TransferMatrix):
+    if not isinstance(plant, TransferMatrix) or plant.shape[0] != plant.shape[1]:
         return []
     delays = np.where(plant.core.map(lambda g: g.gain), plant.delays, np.inf)
     return list(islice(assignments(delays / (plant.delays.max() or 1)), MOST_PAIRINGS))

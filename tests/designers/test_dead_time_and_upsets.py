@@ -20,7 +20,8 @@ POINTS = 1j * np.geomspace(1e-3, 10, 9)
     ("G", "closed"),
     [
         (LATE, bm.fopdt(1, 4, 20)),
-        (bm.sopdt(-3, 7, 2, 5), bm.sopdt(1, 4, 4, 5)),
+        (bm.sopdt(-3, 7, 2, 5), bm.sopdt(1, 4, 2, 5)),
+        (bm.sopdt(1, 9, 8, 5), bm.sopdt(1, 4, 4, 5)),
         (delay(2), bm.fopdt(1, 4, 2)),
         ((1 - s) * bm.sopdt(1, 3, 2, 5), (1 - s) * bm.sopdt(1, 1, 4, 5)),
         (0.1 * delay(3) / s, (11 * s + 1) * bm.sopdt(1, 4, 4, 3)),
@@ -161,6 +162,11 @@ def test_feedforward_is_exact_where_it_can_be(G, Gd):
     F = bm.feedforward(G, Gd)
     assert bm.is_stable(F)
     assert_allclose((G * F)(POINTS), -Gd(POINTS), rtol=1e-8)
+
+
+def test_feedforward_on_a_wide_plant():
+    G, Gd = plant("shell2x3"), bm.fopdt([[1], [2]], [[40], [30]], [[20], [15]])
+    assert_allclose((G * bm.feedforward(G, Gd)).dcgain(), -Gd.dcgain(), rtol=1e-9)
 
 
 def left_over(G, Gd, F):

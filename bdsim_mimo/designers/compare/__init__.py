@@ -89,6 +89,8 @@ def compared(
         twin = next((row for row in rows if row.controller == design.controller), None)
         try:
             row = twin or judge.row(name, design, loops[design.controller], times)
+            if not row.score < np.inf:
+                raise TooLarge("the solver's response overflowed")
             rows.append(replace(row, name=name, design=_as_judged(design, row)))
         except TooLarge as error:
             refused[name] = f"it is stable, but could not be simulated: {error}"

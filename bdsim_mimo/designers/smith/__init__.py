@@ -38,10 +38,10 @@ def smith(
 
         K = (I + C (G0 - F G))^-1 C F
 
-    C inverts G0, so that one loop answers its set point with `exp(-theta s) / (lam s + 1)^r`, where
-    r is the relative degree; for first order plus dead time, C is a PI (Smith, 1957). The filter F
-    is 1 for a stable plant. For an integrating one it is a lead that removes the offset after a
-    load (Normey-Rico and Camacho, 2009), and set points then overshoot.
+    C inverts G0, so that one loop answers its set point with `exp(-theta s) / (lam s + 1)`, times
+    the plant's further lags, none longer than lam. For first order plus dead time, C is a PI
+    (Smith, 1957). The filter F is 1 for a stable plant. For an integrating one it is a lead that
+    removes the offset after a load (Normey-Rico and Camacho, 2009), and set points then overshoot.
 
     With a perfect model any `lam` is stable, so the default is the least that keeps within the
     limits of `bm.compare` (Ms = `robustness`, 1.8) and stands gains and delays that are 20 % out.
@@ -52,7 +52,8 @@ def smith(
     >>> bm.simulate(G, bm.smith(G, lam=5), 300).iae.round(4)
     array([25.])
 
-    The plant must be square, and stable or integrating. Loads die away only at the pace of its lag.
+    The plant must be square, and stable or with single integrators. Loads die away only at the
+    pace of its lag.
     """
     return smith_for(brief_for(G, robustness=robustness), lam, pairing)
 

@@ -113,7 +113,9 @@ def _inverse(g: Element, lam: float) -> TransferFunction:
     """Of the rational part, through a lag. Its zeros are first made stable and well damped."""
     zeros = -np.abs(g.zeros.real) + 1j * g.zeros.imag
     zeros = np.where(-zeros.real < 0.05 * np.abs(zeros), -np.abs(zeros), zeros)
-    lags = np.full(max(g.relative_degree, 1), -1 / lam)
+    # A further lag of the plant's that is shorter than lam is left as it is.
+    own = np.sort(np.abs(g.poles))[::-1][: max(g.relative_degree - 1, 0)]
+    lags = -np.maximum(np.r_[0.0, own], 1 / lam)
     return transfer_function(Element.of_roots(g.poles, np.r_[zeros, lags], 1 / g.gain, 0.0))
 
 
