@@ -105,19 +105,23 @@ class ReturnRatio:
         _, _, phase = self.follow(radius * np.exp(1j * np.linspace(0, np.pi, 17)))
         return round(float(phase[-1]) / np.pi)
 
-    def excess_to_the_right(self, radius: float) -> int | None:
+    def excess_to_the_right(self, radius: float) -> float | None:
         """Zeros less poles of det(I + L) in the right half plane, or within `radius` of the origin.
 
-        None if the gain does not fall below one within a few thousand turns of the delays' phase.
+        If the gain does not fall below one within a few thousand turns of the delays' phase, the
+        result is infinite where zeros are in excess so far, and otherwise None.
         """
         omega, envelope = self.profile(radius)
         if envelope[-1] > 0.999:
             return None
         above = np.flatnonzero(envelope > max(0.8, (1 + envelope[-1]) / 2))
         top = omega[above[-1] + 1] if len(above) else 2 * radius
-        if top * self.delay_span > 0.1 * MOST_POINTS:
-            return None
         arc = radius * np.exp(1j * np.linspace(np.pi, np.pi / 2, 7)[:-1])
+        if top * self.delay_span > 0.4 * MOST_POINTS:  # look at the slow ones alone
+            top = 1000 / self.delay_span
+            closing = top * np.exp(0.5j * np.pi * (1 - logspace(1e-5, 1, 40)))
+            path = np.concatenate([arc, 1j * self.grid(radius, top, 12, top), closing])
+            return np.inf if self.follow(path)[2][-1] < -np.pi / 2 else None
         _, values, phase = self.follow(np.concatenate([arc, 1j * self.grid(radius, top, 12, top)]))
         # Beyond `top` every eigenvalue of L stays in the unit disc, so none can wind further.
         rest = -np.angle(1 + np.linalg.eigvals(values[-1])).sum()

@@ -68,7 +68,7 @@ def _fits_in_coefficients(core: ElementMatrix) -> bool:
     rates = np.r_[np.abs(core.corners()), [] if len(core.corners()) else 1.0]
     s = logspace(0.01 * rates.min(), 10 * rates.max(), 3) * 1j
     s += 0.05 * np.minimum(s.imag, 1 / (core.delay_span() or 1e-300))
-    if bare.shared_unstable_pole or not np.allclose(bare.at(s), core.at(s), rtol=1e-8, atol=0):
+    if bare.shared_unstable_pole or not np.allclose(bare.at(s), core.at(s), rtol=1e-10, atol=0):
         return False
     origins = (form.realization.origin for form in (bare, core))
     return len({0 if origin is None else origin.poles for origin in origins}) == 1

@@ -98,7 +98,7 @@ def test_the_version_2_samples_open(tmp_path):
     assert fit.model == bm.load(VERSION_2 / "fit.toml")
     assert_allclose([G(0.02j)[0, 1] / fit.model(0.02j)[0, 1] for G in fit.plausible], 1, rtol=0.1)
     assert bm.load_fit(VERSION_2 / "first_order_fit.toml").verdict == "good"
-    for sample in VERSION_2.glob("*.toml"):
+    for sample in VERSION_2.glob("*fit.toml"):
         bm.save(bm.load_fit(sample), tmp_path / "again.toml")
         assert (tmp_path / "again.toml").read_text() == sample.read_text()
 

@@ -44,7 +44,9 @@ def modes_to_the_right(loop: Pencil, avoided: Sequence[Cluster] = ()) -> Count:
 
     span = loop.network.longest_loop()
     low, high = max(bands, key=lambda band: band[1] - band[0])
-    if (high - low) * span > _LONG and _modes_in_a_window(loop, low + 0.01 * (high - low)):
+    # So long a band nearly always means modes, and a few short looks are enough to show one.
+    samples = low + (high - low) * np.array([0.01, 0.1, 0.3])
+    if (high - low) * span > _LONG and any(_modes_in_a_window(loop, w) for w in samples):
         return Count(np.inf)
     if sum(high - low for low, high in bands) * span > 2 * MOST_POINTS:
         raise Undecidable(
@@ -114,7 +116,7 @@ def _quiet_turn(loop: Pencil, start: float, stop: float) -> float:
 def _modes_in_a_window(loop: Pencil, omega: float) -> bool:
     """Whether any lies to the right of a short stretch of the axis from `omega` up."""
     delays = loop.network.delays
-    side = 1j * frequencies(omega, omega + 100 / delays.sum(), delays.sum())
+    side = 1j * frequencies(omega, omega + 300 / delays.sum(), delays.sum())
     across = logspace(0.1 / delays.sum(), 40 / delays.min(), 8)
     path = np.r_[side, side[-1] + across, side[0] + across[::-1], side[0]]
     with suppress(ZeroOnPath):

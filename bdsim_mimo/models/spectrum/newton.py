@@ -22,6 +22,7 @@ class Roots:
 
     def __init__(self, pencil: Pencil) -> None:
         self._pencil = pencil
+        self._pace = float((1 / pencil.network.delays).min()) if len(pencil.network.delays) else 0.0
         self._clusters: list[Cluster] = []
 
     @property
@@ -78,7 +79,8 @@ class Roots:
         else:
             nested = clusters_at(self._pencil, root)
             # Copies of a mode differ in their last digits, and still count as one.
-            chosen = [c for c in nested if c.radius > 1e-9 * abs(root)][:1] or nested[-1:]
+            same = 1e-9 * max(abs(root), 1e-3 * self._pace)
+            chosen = [c for c in nested if c.radius > same][:1] or nested[-1:]
             clusters = [centred(self._pencil, cluster) for cluster in chosen]
         return [
             c._replace(centre=complex(c.centre.real)) if abs(c.centre.imag) < c.radius else c
