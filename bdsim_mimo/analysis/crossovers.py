@@ -15,7 +15,7 @@ from ..common.tabulation import Cell, text_table
 from ..drawing.open_loop import OpenLoopCurve, draw_bode, draw_nyquist
 from ..drawing.style import AxesGrid, AxesLike
 from ..models.algebra import feedback
-from ..models.arguments import as_plant
+from ..models.arguments import as_whole_system
 from ..models.system import System, SystemLike
 from .curves import crossings
 from .loop import Loop, as_loop
@@ -87,7 +87,7 @@ def crossovers(L: SystemLike, loop: int | None = None) -> Crossovers:
     A delay makes phase crossovers without end. The list has the first, and up to 50 with a gain
     margin below 100. If the gain does not fall with frequency, the last may be at infinity.
     """
-    single = _one_loop(as_plant(L), loop)
+    single = _one_loop(as_whole_system(L), loop)
     closed = as_loop(single, 1)
     try:
         stable: bool | None = closed.stable

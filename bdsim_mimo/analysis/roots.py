@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from ..common.arrays import ComplexArray
 from ..common.checks import positive_number
-from ..models.arguments import PlantLike, as_plant, as_system
+from ..models.arguments import PlantLike, as_plant, as_system, as_whole_system
 from ..models.cores.elements import Element, ElementMatrix
 from ..models.cores.minimal import minimal
 from ..models.cores.realization import Realization
@@ -36,7 +36,7 @@ def poles(system: SystemLike, count: int | None = None) -> ComplexArray:
     in `bm.is_stable`. If jumps circulate through the delays, poles crowd along a vertical line
     without end, and the slowest of those are given.
     """
-    plant = as_plant(system)
+    plant = as_whole_system(system)
     return poles_of(plant.core, None if count is None else _checked_count(count), _DEFAULT_POLES)
 
 

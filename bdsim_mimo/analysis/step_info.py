@@ -8,7 +8,7 @@ import numpy as np
 
 from ..common.arrays import Array
 from ..common.checks import positive_number, real_vector
-from ..models.arguments import as_plant
+from ..models.arguments import as_whole_system
 from ..models.cores.elements import Element
 from ..models.cores.realization import Realization
 from ..models.signal import Signal
@@ -47,7 +47,7 @@ def step_info(
     to within the threshold of the peak, and the other shares of it are NaN. An element that is not
     stable has an infinite `SettlingTime`, and NaN for the rest.
     """
-    plant = as_plant(system)
+    plant = as_whole_system(system)
     band = positive_number("SettlingTimeThreshold", SettlingTimeThreshold)
     low, high = real_vector("RiseTimeLimits", RiseTimeLimits, 2).tolist()
     if not (0 <= low < high <= 1 and 1e-6 <= band < 1):

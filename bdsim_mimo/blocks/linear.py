@@ -15,7 +15,7 @@ from ..engine.bases.with_model import LinearBlock
 from ..engine.parameter import Parameter
 from ..models.arguments import PidLike, PlantLike, as_plant, held_controller
 from ..models.builders import fopdt, sopdt
-from ..models.system import System
+from ..models.system import Holds, System
 
 
 class Plant(LinearBlock):
@@ -149,8 +149,8 @@ def _numbers(block: LinearBlock, *names: str) -> list[float]:
 
 
 def _as_decoupler(given: PlantLike | PidLike, kind: str | None) -> System:
-    if (K := held_controller(given)) is not None:
-        if K.decoupler is None or kind is not None:
+    if (K := held_controller(given)) is not None or isinstance(given, Holds):
+        if K is None or K.decoupler is None or kind is not None:
             raise ValueError("a design must hold a dynamic decoupler, and takes no kind")
         return K.decoupler
     if isinstance(given, BuiltDecoupler):

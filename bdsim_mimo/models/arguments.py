@@ -86,3 +86,13 @@ def setpoint_form(K: AnyController) -> Realization:
         return two_input_form(K)
     m, n = K.shape
     return connect([K.core.realization], np.hstack([np.eye(n), -np.eye(n)]), np.eye(m))
+
+
+def as_whole_system(value: SystemLike) -> System:
+    """For an analysis in which a design could mean its controller, its open or its closed loop."""
+    if isinstance(value, Holds):
+        raise TypeError(
+            "a design is ambiguous here: give design.controller, the loop G * design, or the "
+            "closed loop bm.feedback(G * design)"
+        )
+    return as_plant(value)

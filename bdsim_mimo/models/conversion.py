@@ -34,7 +34,7 @@ def from_control(
 
     A state space stays one: its own matrices are analysed and simulated, and `realize()` gives
     them back. The result also offers elements for the tuning rules, as a transfer function or
-    matrix, unless it is unstable or undamped or they would not be accurate. Then it is a
+    matrix, unless it is unstable or they would not be accurate. Then it is a
     `DelaySystem`. An unstable one takes only delays that belong to whole inputs and outputs.
 
     >>> import control
@@ -70,12 +70,13 @@ def from_control(
 
 def _of_state_space(system: Realization, delays: Array, labels: Labels) -> System:
     moving, whole = system.corners(), _with_outer_delays(system, delays)
-    if (moving.real < -NO_WIDTH * np.abs(moving)).all() and (rows := elements_of(system)):
+    is_unstable = (moving.real > NO_WIDTH * np.abs(moving)).any()
+    if not is_unstable and (rows := elements_of(system)):
         late = [list(map(Element.with_delay, *row)) for row in zip(rows, delays)]
         return with_elements(ElementMatrix(late, system.shape == (1, 1), whole), labels)
     if whole is not None:
         return labelled(whole, labels)
-    if (moving.real > NO_WIDTH * np.abs(moving)).any():
+    if is_unstable:
         raise ValueError(
             "an unstable state space takes one delay for each input and one for each output, not "
             "one per element: each element would need its own copy of the unstable modes"

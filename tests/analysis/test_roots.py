@@ -164,5 +164,8 @@ def test_minreal_of_elements():
 def test_bad_arguments():
     with pytest.raises(ValueError, match="count"):
         bm.poles(W, 0)
+    for analysis in (bm.poles, bm.crossovers, bm.step_info):
+        with pytest.raises(TypeError, match="ambiguous"):
+            analysis(bm.simc(W[0, 0]))
     with pytest.raises(ValueError, match="tol"):
         bm.minreal(W, 2)

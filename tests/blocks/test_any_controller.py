@@ -153,7 +153,8 @@ def test_an_unstable_controller_stays_bounded_while_it_is_limited():
 
 
 def test_a_long_period_does_not_make_the_anti_windup_unstable():
-    law = SampledLaw(Law((10 * s + 1) / s / (s / 20 + 1) ** 20, (-1, 1)), 0.8, np.zeros(1))
+    with pytest.warns(RuntimeWarning, match="slow anti-windup"):
+        law = SampledLaw(Law((10 * s + 1) / s / (s / 20 + 1) ** 20, (-1, 1)), 0.8, np.zeros(1))
     moves = [law.step(k, np.zeros(1), np.full(1, 1.0 - 2 * (k >= 500))) for k in range(510)]
     assert np.ravel(moves)[[*range(400, 500), -1]].tolist() == [1] * 100 + [-1]
 

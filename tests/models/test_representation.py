@@ -61,6 +61,9 @@ def test_lags_in_series(order, way):
 def test_coefficients_that_no_float_holds_give_way_to_a_state_space(lag):
     G = (1 / (lag * s + 1)) ** 60
     assert_allclose(G(POINTS / lag).ravel(), (POINTS + 1) ** -60, rtol=1e-9)
+    total = sum(1 / (lag * k * s + 1) for k in range(1, 51))
+    expected = (1 / (np.arange(1, 51) * POINTS[:, None] + 1)).sum(axis=1)
+    assert_allclose(total(POINTS / lag).ravel(), expected, rtol=1e-9)
 
 
 @given(st.integers(0, 999))

@@ -95,9 +95,7 @@ class Element:
 
     def __mul__(self, other: Element) -> Element:
         num, den = np.convolve(self.num, other.num), np.convolve(self.den, other.den)
-        if not (np.isfinite(num).all() and np.isfinite(den).all()):
-            raise OverflowError("the coefficients are too large to be held")
-        product = Element(num, den, self.delay + other.delay)
+        product = Element(*representable(num, den), self.delay + other.delay)
         if product.order <= 2:
             return product
         return product.with_roots(np.r_[self.zeros, other.zeros], np.r_[self.poles, other.poles])
@@ -297,6 +295,12 @@ class ElementMatrix(Core):
         for coefficient in self._coefficients[1:]:
             value = value * points + coefficient
         return value[:, 0] / value[:, 1]
+
+
+def representable(num: Array, den: Array) -> tuple[Array, Array]:
+    if not (np.isfinite(num).all() and np.isfinite(den).all()):
+        raise OverflowError("the coefficients are too large to be held")
+    return num, den
 
 
 def _polynomial(name: str, coefficients: ArrayLike) -> list[float]:

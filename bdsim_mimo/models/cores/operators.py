@@ -13,7 +13,7 @@ from ...common.arrays import Numeric
 from ...common.checks import real_array
 from ...common.labels import Labels
 from ...common.time_units import common_time_unit
-from .elements import HIGH_ORDER, Element, ElementMatrix
+from .elements import HIGH_ORDER, Element, ElementMatrix, representable
 from .inversion import advanced, quotient_parts, times_polynomial
 from .minimal import minimal
 from .realization import Realization
@@ -49,8 +49,9 @@ def add(left: Operand, right: Operand) -> Operand:
     labels = _joined_labels(naming, naming, left, right)
     if isinstance(a, ElementMatrix) and isinstance(b, ElementMatrix):
         terms = [[[g, h] for g, h in zip(*rows)] for rows in zip(a.rows, b.rows)]
-        if (sums := _sums(terms)) is not None:
-            return Operand(_with_source(sums, a, b, _parallel), labels)
+        with suppress(OverflowError):  # of the coefficients, which a state space does without
+            if (sums := _sums(terms)) is not None:
+                return Operand(_with_source(sums, a, b, _parallel), labels)
     return Operand(_parallel(a, b), labels)
 
 
@@ -75,7 +76,7 @@ def multiply(left: Operand, right: Operand) -> Operand:
         else:
             columns = list(zip(*b.rows))
             pairs = [[list(zip(row, column)) for column in columns] for row in a.rows]
-        with suppress(OverflowError):  # of the coefficients, which a state space does without
+        with suppress(OverflowError):
             terms = [[[g * h for g, h in entry] for entry in row] for row in pairs]
             if (products := _sums(terms)) is not None:
                 return Operand(_with_source(products, a, b, _series), labels)
@@ -127,6 +128,11 @@ def _parallel(a: _Core, b: _Core) -> Realization:
 def _series(a: _Core, b: _Core) -> Realization:
     """`a b`, where a 1x1 system scales every element of the other."""
     for factor, other in ((a, b), (b, a)):
+        if _is_improper(factor) and _is_improper(other):
+            raise ValueError(
+                "the coefficients of this polynomial are beyond the range of a float: multiply "
+                "proper factors instead, as in (1 / (tau * s + 1)) ** n"
+            )
         if isinstance(factor, ElementMatrix) and _is_improper(factor):
             g = factor[0, 0]
             lags = Element.of_roots(np.zeros(0, complex), g.poles, 1.0, g.delay)
@@ -203,6 +209,6 @@ def _sum(terms: list[Element]) -> Element | None:
         else:
             num = np.polyadd(np.convolve(total.num, g.den), np.convolve(g.num, total.den))
             poles = np.r_[total.poles, g.poles]
-            total = Element(num, np.convolve(total.den, g.den), g.delay)
+            total = Element(*representable(num, np.convolve(total.den, g.den)), g.delay)
         total = total.with_roots(None, poles) if total.order > 2 else total
     return total

@@ -78,9 +78,10 @@ class PidTerms(Core):
         proportional = self.b[:, None] * setpoints - measurements
         derivative = (self.c[:, None] * setpoints - measurements)[filtered]
         lead = self.kd[:, filtered] * rates
-        return Realization(
+        return Realization.unchecked(
             np.diag(np.concatenate([np.zeros(integrating.sum()), -rates])),
             np.vstack([self.ki[integrating] @ error, rates[:, None] * derivative]),
             np.hstack([np.eye(m)[:, integrating], -lead]),
             self.kp @ proportional + lead @ derivative,
+            np.zeros(0),
         )

@@ -72,12 +72,17 @@ class Realization(Core):
 
     @cached_property
     def pencil(self) -> Pencil:
-        return Pencil(balanced_network(self.network))
+        return Pencil(balanced_network(self.network) if self._spread > 1e3 else self.network)
+
+    @property
+    def is_unevenly_scaled(self) -> bool:
+        return self._spread > 1e6
 
     @cached_property
-    def is_unevenly_scaled(self) -> bool:
-        sizes = np.abs(np.concatenate([self.A, self.B, self.C], axis=None))
-        return bool(sizes.max(initial=0.0) > 1e6 * sizes[sizes > 0].min(initial=np.inf))
+    def _spread(self) -> float:
+        """The largest entry over the smallest that is not zero."""
+        sizes = np.abs(np.concatenate([self.A, self.B, self.C, self.D], axis=None))
+        return float(sizes.max(initial=0.0)) / float(sizes[sizes > 0].min(initial=np.inf))
 
     @cached_property
     def origin(self) -> Expansion | None:
