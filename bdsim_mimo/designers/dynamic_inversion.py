@@ -17,9 +17,12 @@ from ..models.arguments import as_system
 from ..models.cores.elements import Element
 from ..models.delay_system import DelaySystem, labelled
 from ..models.gain_matrices import ZERO_RELATIVE_GAIN, Pairing
+from ..models.spectrum.delay_gain import gain_bound, instant_links
 from ..models.system import element_name
 from ..models.transfer import TransferMatrix
 from .design import DesignError
+
+_RINGING = 0.999  # with such a gain round the inner loop, a jump returns thousands of times
 
 
 class Inversion(NamedTuple):
@@ -65,11 +68,11 @@ def _inner_loop(cross: TransferMatrix) -> DelaySystem:
     """`inv(I - cross)`."""
     with suppress(ValueError):  # also a loop whose stability cannot be decided
         loop = feedback(np.eye(cross.shape[0]), cross, sign=1)
-        if is_stable(loop):
+        if gain_bound(instant_links(loop.core.pencil))[0] < _RINGING and is_stable(loop):
             return loop
     raise DesignError(
-        "its inner loop is unstable, since the plant's determinant has right-half-plane "
-        "zeros or the cross terms outweigh the paired ones"
+        "its inner loop is unstable or nearly so, since the plant's determinant has "
+        "right-half-plane zeros or the cross terms outweigh the paired ones"
     )
 
 

@@ -11,15 +11,12 @@ from functools import partial
 import numpy as np
 
 from ...common.arrays import Array, flat
-from ...models.arguments import setpoint_form
-from ...models.controller import Controller
-from ...models.cores.wiring import connect
 from ...runtime.continuous import ContinuousLaw, state_count
 from ...runtime.law import Law
 from ...runtime.sampled import SampledLaw
 from ..bdsim_internals.block_hooks import PortValue
 from ..bdsim_internals.run_hooks import SAME_EVENT
-from ..linear_form import LinearForm, NoDerivative
+from ..linear_form import LinearForm, NoDerivative, form_of_law
 from ..parameter import Parameter
 from ..run import Run
 from .every_block import Layout
@@ -102,7 +99,7 @@ class ControllerBlock(DelayingBlock):
                 "it changes mode or settings during a run, and its output then is not known. Run "
                 "the diagram to that time, and give state=out.x[-1] and t=out.t[-1]"
             )
-        return _form_of_law(self._law, self._started().wanted, self._mode_time)
+        return form_of_law(self._law, self._started().wanted, self._mode_time)
 
     def into_delays(self, t: float, x: Array) -> Array:
         return self._started().sent()
@@ -172,7 +169,7 @@ class SampledControllerBlock(TickingBlock):
 
     def continuous_form(self) -> LinearForm:
         """Its states are not the diagram's, so this is at its output for no error."""
-        return _form_of_law(self._law, self._resting_output(), 0.0)
+        return form_of_law(self._law, self._resting_output(), 0.0)
 
     def _resting_output(self) -> Array:
         return np.zeros(self._law.shape[0]) if self._law.u0 is None else self._law.u0
@@ -197,28 +194,3 @@ class SampledControllerBlock(TickingBlock):
 def _ports(law: Law) -> Layout:
     m, n = law.shape
     return Layout((n, n), [np.zeros(m)], direct=True, time_unit=law.time_unit)
-
-
-def _form_of_law(law: Law, wanted: Array, t: float) -> LinearForm:
-    """From [pv, sp]. `wanted` is the output before any limit."""
-    (m, n), (low, high) = law.shape, law.limits
-    manual = np.array([value is not None for value in law.schedule.at(t)])
-    if (~manual & ((wanted == low) | (wanted == high))).any():
-        raise NoDerivative(
-            "its output is just at a limit there. Start it inside its limits (with u0 or bias), or "
-            "give a state at which it is"
-        )
-    stuck, K = manual | (wanted < low) | (wanted > high), law.controller
-    if stuck.any() and not stuck.all() and K.structure != "multiloop":
-        raise NoDerivative(
-            "some of its outputs are limited or in manual there, and the anti-windup then changes "
-            "the others. Give a state at which all are free"
-        )
-    if isinstance(K, Controller):
-        K.core.require_filter()
-    system = connect([setpoint_form(K)], np.roll(np.eye(2 * n), n, axis=1), np.eye(m) * ~stuck)
-    if not stuck.any():
-        return LinearForm(system)
-    which = "" if stuck.all() else f" in output {', '.join(map(str, np.flatnonzero(stuck)))}"
-    cause = "in manual" if manual.any() else "beyond its limit"
-    return LinearForm(system, f"is {cause}{which}", is_open=True)
