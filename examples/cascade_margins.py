@@ -19,7 +19,7 @@ for name, L in loops.items():
     print(name, bm.crossovers(L), sep="\n")
 print("rightmost poles:", bm.poles(bm.linearize(bd, [setpoint], [heat]), 3).round(4))
 
-left, right = plt.figure(figsize=(10, 4.8), layout="constrained").subfigures(1, 2)
+left, right = plt.figure(figsize=(10, 4.8), layout="constrained").subfigures(1, 2, squeeze=False)[0]
 bm.plots.bode(loops, left.subplots(2, 1, sharex=True))
 bm.plots.nyquist(loops, right.subplots())
 show("cascade_margins")

@@ -17,7 +17,13 @@ from ..common.arrays import Array
 from ..common.errors import Unsuitable
 from ..common.spans import Span, checked_span
 from ..common.tabulation import cell_text, text_table
-from ..models.arguments import AnyController, as_controller, as_plant, with_time_unit
+from ..models.arguments import (
+    AnyController,
+    ControllerType,
+    as_controller,
+    as_plant,
+    with_time_unit,
+)
 from ..models.controller import Controller
 from ..models.gain_matrices import Pairing
 from ..models.system import System
@@ -44,12 +50,6 @@ PLANT_MS = "plant_ms"
 """In the `tuning` of a design for a fit: the Ms to expect, and that of nine plants in ten."""
 _P = ParamSpec("_P")
 _R = TypeVar("_R")
-if TYPE_CHECKING:  # a default needs Python 3.13 at run time
-    import typing_extensions
-
-    _K = typing_extensions.TypeVar("_K", bound=AnyController, covariant=True, default=Controller)
-else:
-    _K = TypeVar("_K", covariant=True)
 
 
 class DesignError(ValueError):
@@ -57,7 +57,7 @@ class DesignError(ValueError):
 
 
 @dataclass(frozen=True, repr=False)
-class Design(Generic[_K]):
+class Design(Generic[ControllerType]):
     """A controller that was found stable on `plant` with the exact delays, and how it was made.
 
     Building one runs that check, and raises `DesignError` if it fails. `controller` is a
@@ -71,7 +71,7 @@ class Design(Generic[_K]):
     """
 
     plant: System
-    controller: _K
+    controller: ControllerType
     method: str = "given"
     pairing: Pairing | None = None
     tuning: _Tuning = field(default_factory=lambda: _Tuning({}))
@@ -83,7 +83,7 @@ class Design(Generic[_K]):
         def __init__(
             self,
             plant: System,
-            controller: _K,
+            controller: ControllerType,
             method: str = "given",
             pairing: Pairing | None = None,
             tuning: Mapping[str, TuningValue | Array] = ...,

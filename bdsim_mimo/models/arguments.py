@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TypeAlias
+from typing import TYPE_CHECKING, TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -25,6 +25,18 @@ PidLike: TypeAlias = Controller | Holds[AnyController]
 
 ControllerLike: TypeAlias = PidLike | PlantLike
 """A `Controller` or a `Design`; or any system, number or matrix, acting on the error."""
+
+
+# What a design holds: by default a PID. A row of a comparison may hold either.
+if TYPE_CHECKING:  # a default needs Python 3.13 at run time
+    from typing_extensions import TypeVar as WithDefault
+
+    ControllerType = WithDefault(
+        "ControllerType", bound=AnyController, covariant=True, default=Controller
+    )
+    RowType = WithDefault("RowType", bound=AnyController, covariant=True, default=AnyController)
+else:
+    ControllerType, RowType = TypeVar("ControllerType"), TypeVar("RowType")
 
 
 def as_system(value: SystemLike, name: str = "the operand") -> System:

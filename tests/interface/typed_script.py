@@ -31,6 +31,9 @@ assert_type(design.robustness.ms, float)
 assert_type(design.tuning["F"], float)
 assert_type(table.recommended.controller, bm.Controller)
 assert_type(bm.identify("test.csv", ["u"], "y", missing=["Bad", -9999]).model, bm.TransferMatrix)
+assert_type(bm.smith(G).controller, bm.System)
+bm.compare(G, [design, bm.smith(G), G[0, 0]])
+bm.compare(G, {"a": design, "b": bm.smith(G)})
 assert_type(lag, FOPDT)
 assert_type(lag.K, float)
 bm.simulate(G, table["BLT"], 100, {0: [1, 0], 50: [1, 1]})
@@ -45,7 +48,7 @@ bm.compare("wood_berry")  # type: ignore[arg-type]
 bm.optimize(design)  # type: ignore[arg-type]
 bd.PLANT("wood_berry")  # type: ignore[arg-type]
 bd.PLANT(design)  # type: ignore[arg-type]
-bd.CONTROLLER(G)  # type: ignore[arg-type]
+bd.CONTROLLER("blt")  # type: ignore[arg-type]
 bd.CONTROLLER(design, limits=100)  # type: ignore[arg-type]
 bm.identify("test.csv", "u", "y", decimals=",")  # type: ignore[call-arg]
 design.controller.replace(kc=2)  # type: ignore[call-arg]

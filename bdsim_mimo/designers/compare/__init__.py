@@ -5,14 +5,20 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import TypeAlias
+from typing import TypeAlias, TypedDict, Unpack, overload
 
 import numpy as np
 
 from ...analysis.random_plants import UncertainPlant
 from ...analysis.ranges import SpanLike
 from ...analysis.scenario import standard_horizon
-from ...models.arguments import ControllerLike, PidLike, PlantLike, as_controller
+from ...models.arguments import (
+    AnyController,
+    ControllerLike,
+    PidLike,
+    PlantLike,
+    as_controller,
+)
 from ...models.controller import Controller
 from ...models.system import Holds, System
 from ...solver.collocation import TooLarge
@@ -24,9 +30,31 @@ from .scoring import ComparisonRow, Judge
 
 __all__ = ["METHODS", "RULES", "Comparison", "ComparisonRow", "compare"]
 
+_Pid: TypeAlias = Controller | Holds[Controller]
 GivenDesigns: TypeAlias = PidLike | System | Sequence[ControllerLike] | Mapping[str, ControllerLike]
 
 
+class _Options(TypedDict, total=False):
+    t: float | None
+    optimize: bool
+    progress: bool
+    span: SpanLike | None
+    robustness: float | None
+    noise_gain: float | None
+    actuator_error: float | None
+    disturbance_model: PlantLike | None
+
+
+@overload
+def compare(
+    G: PlantLike | UncertainPlant,
+    designs: _Pid | Sequence[_Pid] | Mapping[str, _Pid] | None = None,
+    **options: Unpack[_Options],
+) -> Comparison[Controller]: ...
+@overload
+def compare(
+    G: PlantLike | UncertainPlant, designs: GivenDesigns, **options: Unpack[_Options]
+) -> Comparison[AnyController]: ...
 def compare(
     G: PlantLike | UncertainPlant,
     designs: GivenDesigns | None = None,

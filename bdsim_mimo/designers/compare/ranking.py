@@ -6,7 +6,7 @@ import html
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Generic, cast
 
 import numpy as np
 
@@ -20,7 +20,7 @@ from ...common.tabulation import Cell, Rows, csv_table, html_table, text_table
 from ...drawing.against_time import draw_responses
 from ...drawing.style import AxesGrid, AxesLike
 from ...drawing.tradeoff import DesignPoint, draw_tradeoff
-from ...models.arguments import as_pid
+from ...models.arguments import RowType, as_pid
 from ...models.controller import Controller
 from ...models.system import System
 from ..brief import Brief, brief_for
@@ -42,7 +42,7 @@ _NONE_HOLDS = (
 
 
 @dataclass(frozen=True, repr=False)
-class Comparison:
+class Comparison(Generic[RowType]):
     """The result of `bm.compare`: `rows` by rising total IAE, and the reasons in `refused`.
 
     Index it by rank or by name. Printed, it is ordered by `score`, which units do not change.
@@ -92,7 +92,7 @@ class Comparison:
         return _brief(self).limits
 
     @property
-    def recommended(self) -> ComparisonRow:
+    def recommended(self) -> ComparisonRow[RowType]:
         """The row that best weighs error against valve travel and complexity, within `limits`.
 
         Rows that are fragile on the varied plants are left out. If no row meets the limits, all
@@ -103,15 +103,16 @@ class Comparison:
         others lean on the cross terms. The recommendation is a set of PID settings unless you give
         the designs yourself, or there is no other.
         """
-        return _choice(self).row
+        return cast(ComparisonRow[RowType], _choice(self).row)
 
     @property
-    def best_multiloop(self) -> ComparisonRow | None:
+    def best_multiloop(self) -> ComparisonRow[Controller] | None:
         """The same choice among the multiloop rows, if there are any."""
         if not (rows := _multiloops(self)):
             return None
         best = self.recommended
-        return best if any(best is row for row in rows) else choose(rows, self.limits).row
+        chosen = best if any(best is row for row in rows) else choose(rows, self.limits).row
+        return cast(ComparisonRow[Controller], chosen)
 
     @property
     def reason(self) -> str:

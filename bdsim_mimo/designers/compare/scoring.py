@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Generic
 
 import numpy as np
 
@@ -15,11 +16,11 @@ from ...analysis.scenario import unit_steps
 from ...analysis.simulation import Response
 from ...analysis.worst_case import UNSTABLE, Peaks, actuator_gains, worst_case
 from ...common.arrays import Array
-from ...models.arguments import AnyController
+from ...models.arguments import AnyController, RowType
 from ...models.system import System
 from ...models.transfer import TransferMatrix
 from ..brief import Brief
-from ..design import AnyDesign
+from ..design import AnyDesign, Design
 
 VARIED_CASES = 40
 VARIED_BY = 0.2
@@ -27,7 +28,7 @@ _SLACK = 1.15  # a row that is over the limit by less than this is only that
 
 
 @dataclass(frozen=True)
-class ComparisonRow:
+class ComparisonRow(Generic[RowType]):
     """One design's totals over all outputs and runs. A row goes wherever a controller does.
 
     `score`, `travel`, `peaks` and `varied_ms` are in spans. The other totals, and `ms`, are for
@@ -35,7 +36,7 @@ class ComparisonRow:
     """
 
     name: str
-    design: AnyDesign = field(repr=False)
+    design: Design[RowType] = field(repr=False)
     setpoint_iae: float
     load_iae: float
     ise: float
@@ -66,7 +67,7 @@ class ComparisonRow:
         return self.design.robustness.ms
 
     @property
-    def controller(self) -> AnyController:
+    def controller(self) -> RowType:
         return self.design.controller
 
 

@@ -297,7 +297,7 @@ class ElementMatrix(Core):
         return value[:, 0] / value[:, 1]
 
 
-def representable(num: Array, den: Array) -> tuple[Array, Array]:
+def representable(num: ArrayLike, den: ArrayLike) -> tuple[ArrayLike, ArrayLike]:
     if not (np.isfinite(num).all() and np.isfinite(den).all()):
         raise OverflowError("the coefficients are too large to be held")
     return num, den

@@ -76,7 +76,7 @@ class Realization(Core):
 
     @property
     def is_unevenly_scaled(self) -> bool:
-        return self._spread > 1e6
+        return self._spread > 1e10
 
     @cached_property
     def _spread(self) -> float:
