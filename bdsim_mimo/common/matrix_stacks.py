@@ -24,7 +24,7 @@ def spectral_radius(matrices: Array | ComplexArray) -> Array:
         mean, spread = (a + d) / 2, np.sqrt(((a - d) / 2) ** 2 + b * c)
         larger: Array = np.maximum(np.abs(mean + spread), np.abs(mean - spread))
         return larger
-    largest: Array = np.abs(np.linalg.eigvals(matrices)).max(axis=-1)
+    largest: Array = np.abs(np.linalg.eigvals(matrices)).max(axis=-1, initial=0.0)
     return largest
 
 
