@@ -4,8 +4,10 @@ import os
 os.environ["MPLBACKEND"] = "Agg"
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
+import compileall
 import gc
 import sys
+from importlib.util import find_spec
 
 import bdsim  # noqa: F401  Its progress bar keeps the stderr of its import, so not a test's own.
 import pytest
@@ -26,6 +28,12 @@ gc.set_threshold(20_000)  # walking the libraries' objects again and again is sl
 def pytest_collection_modifyitems(items):
     """The docs' few long tests go first: at the end they would leave one worker waiting."""
     items.sort(key=lambda item: item.path.name != "test_docs.py")
+
+
+def pytest_configure(config):
+    """Where Python keeps no bytecode, each of a dozen subprocesses would compile the package."""
+    if sys.dont_write_bytecode and not hasattr(config, "workerinput"):
+        compileall.compile_dir(find_spec("bdsim_mimo").submodule_search_locations[0], quiet=2)
 
 
 @pytest.fixture(autouse=True)

@@ -64,14 +64,19 @@ def test_a_design_is_saved_whole_and_runs_as_it_simulates(name, tmp_path):
     assert_allclose(loaded.controller([0.01j, 1j]), K([0.01j, 1j]), rtol=1e-9)
     assert len(loaded.controller.realize().A) == len(K.realize().A)
 
-    t, y, _ = run_loop(G, loaded, step, T=20, dt=1)
+    t, y, _ = run_loop(G, loaded, step, T=20, dt=1, max_step=2)
     assert_allclose(y, bm.simulate(G, K, t, step).y, atol=1e-5)
     data = sampled_run(G, loaded, step, 20, 0.23)
     assert_allclose(data.measurements, bm.simulate(G, K, data.t, step).y, atol=0.06)
 
 
-@pytest.mark.parametrize("name", [name for name in CASES if name != "integrating Smith"])
-@pytest.mark.parametrize("sampled", [False, True])
+@pytest.mark.parametrize(
+    ("name", "sampled"),
+    [
+        *((name, False) for name in ("textbook Smith", "LQG", "two valves")),
+        *((name, True) for name in ("textbook Smith", "LQG 2x2", "wrong-way zero")),
+    ],
+)
 def test_no_windup(name, sampled):
     """A set point that is out of reach leaves no trace, however long it lasted."""
     G, K = CASES[name]

@@ -46,7 +46,8 @@ def test_the_default_stands_errors_and_its_delay_margin_is_true(G):
 
 
 def test_several_loops():
-    design = bm.smith(W)
+    design = bm.smith(W, [3.5, 6])
+    assert "inverted decoupler" in design.notes[0]
     assert bm.compare(W, [design, bm.blt(W)]).recommended.name == "Smith predictor"
     levels = bm.TransferMatrix([[delay(4) / s, 0.3 * delay(6) / s], [bm.fopdt(0.2, 5, 5), LATE]])
     assert_allclose(

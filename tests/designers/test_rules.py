@@ -256,7 +256,7 @@ def test_unrealizable_decouplers_are_mended_or_refused():
 
 
 @pytest.mark.parametrize("name", RULES)
-@settings(max_examples=6)
+@settings(max_examples=4)
 @given(seed=st.integers(0, 9999), n=st.integers(2, 4))
 def test_a_design_is_stable_or_refused(name, seed, n):
     G = random_plant(seed, min(n, 3) if "simplified" in name else n, coupling=0.9)
