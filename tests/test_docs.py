@@ -14,6 +14,7 @@ import pytest
 
 import bdsim_mimo as bm
 from bdsim_mimo.app.main import build_parser
+from bdsim_mimo.designers.optimize import frontier
 
 ROOT = Path(__file__).parents[1]
 PAGES = [*sorted(ROOT.glob("*.md")), *sorted((ROOT / "docs").glob("*.md"))]
@@ -26,6 +27,8 @@ MODULES = [
 def scratch(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("BDSIM_NO_GRAPHICS", "1")
+    # The trade-off's middle and ends are enough to run its code.
+    monkeypatch.setattr(frontier, "_LEVELS", (0.25, 1.0, 2.5))
 
 
 def blocks(page, language):
