@@ -8,12 +8,11 @@ from ..common.arrays import Array
 from ..common.errors import Unsuitable
 from ..common.time_units import common_time_unit
 from ..models.algebra import hstack
-from ..models.arguments import PlantLike, as_system
+from ..models.arguments import PlantLike, as_system, require_proper
 from ..models.cores.clusters import NO_WIDTH
 from ..models.cores.minimal import minimal
 from ..models.cores.realization import Realization
 from ..models.system import System
-from ..models.transfer import TransferFunction
 from .pole_count import fastest_unstable_rate
 from .random_plants import UncertainPlant, nominal_plant
 from .ranges import natural_time, working_gains
@@ -25,8 +24,7 @@ def disturbance_model_of(G: PlantLike | UncertainPlant, given: PlantLike | None)
     if given is None:
         return G.disturbance_model if isinstance(G, UncertainPlant) else None
     model = as_system(given, "disturbance_model")
-    if isinstance(model, TransferFunction):
-        model.core[0, 0].require_proper("disturbance_model")
+    require_proper(model, "disturbance_model")
     if model.shape[0] != plant.shape[0]:
         raise ValueError(
             f"disturbance_model needs a row for each of the plant's {plant.shape[0]} outputs, and "

@@ -12,11 +12,11 @@ from ..common.arrays import Array, Mask
 from ..common.checks import real_vector
 from ..drawing.against_time import draw_envelope
 from ..drawing.style import AxesGrid, AxesLike
-from ..models.arguments import ControllerLike, PlantLike, as_controller, as_matrix
+from ..models.arguments import ControllerLike, PlantLike, as_matrix
 from ..models.controller import Controller
 from ..models.system import System
 from ..models.transfer import TransferMatrix
-from .loop import Loop
+from .loop import Loop, as_loop
 from .random_plants import UncertainPlant, conditioning_warning, variations
 from .scenario import standard_horizon, unit_steps
 
@@ -107,7 +107,7 @@ def mismatch(
         raise ValueError(f"gain, lag and delay are fractions from 0 to below 1; got {given}")
     if not isinstance(cases, int | np.integer) or not 1 <= cases <= _MOST_CASES:
         raise ValueError(f"cases must be a whole number from 1 to {_MOST_CASES:,}, not {cases!r}")
-    loop = Loop(plant, as_controller(controller, plant))
+    loop = as_loop(plant, controller)
     law, horizon = loop.controller, standard_horizon(plant, [loop] * loop.stable, t)
     times = horizon * np.linspace(0, 1, 401) ** 2  # dense where things move
     (nominal_iae,), nominal, _ = _run_batch([plant], law, times)

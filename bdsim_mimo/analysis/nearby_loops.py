@@ -18,6 +18,8 @@ from ..models.transfer import TransferMatrix
 from .loop import Loop
 from .loop_measures import peak_s, sensitivity
 
+VARIED_BY = 0.2
+"""The share by which a plant's parameters are put out to see whether a design still holds."""
 VARIED_MS_RISE = 3.0 / 1.8
 """How far over its limit the Ms on a plant unlike the model may go, and still be tolerable."""
 _TAIL_POINTS = 50

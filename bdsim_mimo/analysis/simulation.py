@@ -127,8 +127,10 @@ def simulate(
             disturbance = np.eye(model.shape[1])[0]
     samples = grid if t is not None and np.ndim(t) else None
     stimuli = [as_signal("setpoint", setpoint, n, samples), as_signal("load", load, m, samples)]
-    closed, tol, pace = loop.closed, _tolerance(tol), loop.plant.core
-    if model is not None:
+    tol, pace = _tolerance(tol), loop.plant.core
+    if model is None:
+        closed = loop.closed
+    else:
         stimuli.append(as_signal("disturbance", disturbance, model.shape[1], samples))
         pace = with_disturbances(loop.plant, model)
         closed = loop.closed_round(pace)

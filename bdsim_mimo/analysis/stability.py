@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from ..models.arguments import ControllerLike, PlantLike, as_controller, as_plant
+from ..models.arguments import ControllerLike, PlantLike, as_plant
 from ..models.spectrum.verdict import is_stable_system
-from .loop import Loop
+from .loop import as_loop
 from .pole_count import evident_poles
 
 
@@ -26,7 +26,7 @@ def is_stable(G: PlantLike, controller: ControllerLike | None = None) -> bool:
     """
     system = as_plant(G)
     if controller is not None:
-        return Loop(system, as_controller(controller, system)).stable
+        return as_loop(system, controller).stable
     if (poles := evident_poles(system)) is not None:
         return not any(poles)
     return is_stable_system(system.core.realization)

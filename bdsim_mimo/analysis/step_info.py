@@ -105,8 +105,9 @@ def _of_element(element: System, band: float, low: float, high: float) -> StepIn
     if share[risen] < high or (high == 1 and only_approached and not by_a_jump):
         rise, after = np.inf, np.array([final])
     else:
-        rise = passing(risen, high * final) - passing(begun, low * final)
-        reached = curve(np.array([passing(risen, high * final)])).item()
+        risen_at = passing(risen, high * final)
+        rise = risen_at - passing(begun, low * final)
+        reached = curve(np.array([risen_at])).item()
         after = np.r_[reached, y[risen:], final]
     return info | {
         "RiseTime": rise,

@@ -12,11 +12,18 @@ from ..common.checks import Limits
 from ..engine.bases.with_clock import Clock
 from ..engine.bases.with_law import ControllerBlock, SampledControllerBlock
 from ..engine.parameter import Parameter
-from ..models.arguments import ControllerLike, PidLike, as_controller, as_pid, held_controller
+from ..models.arguments import (
+    ControllerLike,
+    PidLike,
+    as_controller,
+    as_pid,
+    held_controller,
+    require_proper,
+)
 from ..models.controller import Controller as Gains
 from ..models.standard_form import StandardForm
 from ..models.system import Holds
-from ..models.transfer import TransferFunction, TransferMatrix
+from ..models.transfer import TransferMatrix
 from ..runtime.law import Law
 from ..runtime.manual import Manual
 from ..runtime.sampled import longest_period
@@ -266,10 +273,10 @@ class ProcessPID_S(_PidParameters, SampledControllerBlock):
 
 
 def _law_of_design(block: Controller | Controller_S) -> Law:
-    plant = getattr(_out_of_row(block.design), "plant", None)
+    design = _out_of_row(block.design)
+    plant = getattr(design, "plant", None)
     K = as_controller(block.design)
-    if isinstance(K, TransferFunction):
-        K.core[0, 0].require_proper("the controller")
+    require_proper(K, "the controller")
     if plant is None and isinstance(K, TransferMatrix) and _looks_like_a_plant(K):
         warnings.warn(
             "this controller has a dead time on every path and no integral action. If it is the "
@@ -278,7 +285,7 @@ def _law_of_design(block: Controller | Controller_S) -> Law:
             stacklevel=2,
         )
     gains = None if plant is None else plant.dcgain()
-    found = getattr(_out_of_row(block.design), "robustness", None)
+    found = getattr(design, "robustness", None)
     settings = block.limits, block.u0, block.y0, block.tt, block.manual
     return Law(K, *settings, plant_gains=gains, crossover=0.0 if found is None else found.crossover)
 

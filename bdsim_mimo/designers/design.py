@@ -22,12 +22,12 @@ from ..models.arguments import (
     ControllerType,
     as_controller,
     as_plant,
+    require_proper,
     with_time_unit,
 )
 from ..models.controller import Controller
 from ..models.gain_matrices import Pairing
 from ..models.system import System
-from ..models.transfer import TransferFunction
 from .settings import Settings, settings_table
 
 TuningValue: TypeAlias = "float | str | Sequence[TuningValue]"
@@ -93,8 +93,7 @@ class Design(Generic[ControllerType]):
     def __post_init__(self) -> None:
         plant = as_plant(self.plant)
         K = as_controller(self.controller, plant)
-        if isinstance(K, TransferFunction):
-            K.core[0, 0].require_proper("the controller")
+        require_proper(K, "the controller")
         found = robustness(plant, K)
         if not found.stable:
             raise DesignError(

@@ -43,10 +43,15 @@ def as_system(value: SystemLike, name: str = "the operand") -> System:
     return value if isinstance(value, System) else system_of(as_operand(value, name))
 
 
+def require_proper(system: AnyController, name: str) -> None:
+    """Only a lone transfer function can be improper: the others are checked when made."""
+    if isinstance(system, TransferFunction):
+        system.core[0, 0].require_proper(name)
+
+
 def as_plant(G: SystemLike) -> System:
     plant = as_system(G, "the plant")
-    if isinstance(plant, TransferFunction):
-        plant.core[0, 0].require_proper("the plant")
+    require_proper(plant, "the plant")
     return plant
 
 

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Generic, cast
 import numpy as np
 
 from ...analysis.horizon import rounded_up
+from ...analysis.nearby_loops import VARIED_BY
 from ...analysis.random_plants import conditioning_warning
 from ...analysis.simulation import Response, simulate, trace_of
 from ...analysis.worst_case import Peaks
@@ -29,7 +30,7 @@ from ..optimize.frontier import frontier
 from .columns import EXPECTED, FIT_COLUMNS, OWN_COLUMNS, SHOWN_COLUMNS, SPAN_COLUMNS, cells
 from .methods import OPTIMIZED, SMITH
 from .recommendation import Choice, choose, contenders
-from .scoring import VARIED_BY, VARIED_CASES, ComparisonRow, Judge
+from .scoring import VARIED_CASES, ComparisonRow, Judge
 from .verdict import cautions, multiloop_line, predictor_line, reason
 
 if TYPE_CHECKING:

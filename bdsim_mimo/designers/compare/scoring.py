@@ -9,7 +9,7 @@ from typing import Generic
 import numpy as np
 
 from ...analysis.loop import Loop
-from ...analysis.nearby_loops import sensitivity_peaks
+from ...analysis.nearby_loops import VARIED_BY, sensitivity_peaks
 from ...analysis.plausible_loops import PlausiblePeaks
 from ...analysis.random_plants import UncertainPlant, variations
 from ...analysis.scenario import unit_steps
@@ -23,7 +23,6 @@ from ..brief import Brief
 from ..design import AnyDesign, Design
 
 VARIED_CASES = 40
-VARIED_BY = 0.2
 _SLACK = 1.15  # a row that is over the limit by less than this is only that
 
 

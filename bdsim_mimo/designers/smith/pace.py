@@ -7,7 +7,7 @@ from functools import cache
 import numpy as np
 
 from ...analysis.loop import Loop
-from ...analysis.nearby_loops import VARIED_MS_RISE, sensitivity_peaks
+from ...analysis.nearby_loops import VARIED_BY, VARIED_MS_RISE, sensitivity_peaks
 from ...analysis.plausible_loops import PlausiblePeaks
 from ...analysis.scenario import standard_horizon, unit_steps
 from ...analysis.worst_case import actuator_gains, worst_case
@@ -20,7 +20,6 @@ from ..brief import Brief
 from .arrangements import Arrangement, predictor
 
 _FACTORS: list[float] = (2.0 ** np.arange(-3, 8)).tolist()  # on the natural time constants
-_VARIED_BY = 0.2
 
 
 def fastest_safe(brief: Brief, arrangement: Arrangement) -> float:
@@ -53,8 +52,8 @@ def excess_of(brief: Brief, K: System) -> float:
         return excess
     plant, ms = as_matrix(loop.plant), brief.limits.ms
     varied = [
-        (1 + _VARIED_BY) * TransferMatrix(_stretched(plant, 1 + error))
-        for error in (-_VARIED_BY, _VARIED_BY)
+        (1 + VARIED_BY) * TransferMatrix(_stretched(plant, 1 + error))
+        for error in (-VARIED_BY, VARIED_BY)
     ]
     excess = max(excess, sensitivity_peaks(loop, varied).max() / (VARIED_MS_RISE * ms))
     if brief.plausible and excess <= 1:

@@ -236,7 +236,7 @@ class ElementMatrix(Core):
         # No controller could hold two copies of an unstable mode, and rounding blurs copies of a
         # double integrator into slow poles. Delays may have to lead their lags to let them merge.
         flipped = ElementMatrix._side_by_side(ElementMatrix(list(zip(*self.rows)))).network
-        forms = self._side_by_side(), Realization.of(flipped.with_matrix(flipped.matrix.T))
+        forms = self._side_by_side(), Realization.of(flipped.transposed())
         merged = (minimal(form, origin_only=not unstable) for form in forms)
         return min(merged, key=lambda form: (form.eigenvalues.real >= 0).sum())
 

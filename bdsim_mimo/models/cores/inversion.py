@@ -36,7 +36,7 @@ def without_outer_delays(system: Realization) -> Realization:
     for _ in range(2):
         times = np.nan_to_num(dead_times(system), posinf=0.0)
         network = (_retimed(system, times) if times.any() else system).network
-        system = Realization.of(network.with_matrix(network.matrix.T))
+        system = Realization.of(network.transposed())
     return system
 
 

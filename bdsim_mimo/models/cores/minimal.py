@@ -35,20 +35,16 @@ def minimal(system: Realization, tolerance: float = 1e-8, origin_only: bool = Fa
                     if not len(relations := find(network, rank_tolerance)):
                         break
                     smaller = _eliminated(network, relations, max(1e-4 * rank_tolerance, 1e-14))
-                    if unchanged(_transposed(smaller) if flipped else smaller):
+                    if unchanged(smaller.transposed() if flipped else smaller):
                         network = smaller
                         break
-            network = _transposed(network).pruned()
+            network = network.transposed().pruned()
         if network.nodes == before:
             return system if before == system.network.nodes else Realization.of(network)
 
 
 Finder: TypeAlias = Callable[[Network, float], Array]
 """Rows r for which `r @ [x, w]` stays zero whatever the inputs do."""
-
-
-def _transposed(network: Network) -> Network:
-    return network.with_matrix(network.matrix.T)
 
 
 def _check(system: Realization, tolerance: float) -> Callable[[Network], bool]:

@@ -43,6 +43,9 @@ class Network:
     def with_matrix(self, matrix: Array) -> Network:
         return Network(matrix, self.states, self.delays)
 
+    def transposed(self) -> Network:
+        return self.with_matrix(self.matrix.T)
+
     def keeping(self, nodes: Mask) -> Network:
         rows, columns = (np.r_[nodes, np.ones(k - self.nodes, bool)] for k in self.matrix.shape)
         states, lines = nodes[: self.states], nodes[self.states :]
