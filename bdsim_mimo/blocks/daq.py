@@ -13,10 +13,10 @@ from ..common.text_files import FilePath
 from ..common.time_units import common_time_unit, seconds_per
 from ..devices.base import Device
 from ..devices.rig_settings import RigSettings
-from ..engine.bases.every_block import Layout
 from ..engine.bases.with_clock import Clock
 from ..engine.bases.with_rig import RigBlock
 from ..engine.bdsim_internals.block_hooks import Arrivals
+from ..engine.layout import Layout
 from ..engine.parameter import Parameter
 from ..models.rig_record import RigRecord
 

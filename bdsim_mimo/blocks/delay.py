@@ -9,9 +9,9 @@ from numpy.typing import ArrayLike
 
 from ..common.arrays import Array, flat
 from ..common.checks import delay_array, real_array
-from ..engine.bases.every_block import Layout
 from ..engine.bases.with_delays import DelayingBlock
 from ..engine.bdsim_internals.block_hooks import Arrivals, PortValue
+from ..engine.layout import Layout
 from ..engine.linear_form import LinearForm
 from ..engine.parameter import Parameter
 from ..engine.run import Run
@@ -79,9 +79,6 @@ class Delay(DelayingBlock):
         values = flat(inputs[0]).copy() if self.block_layout.direct else self._before.copy()
         values[self._late] = self.read_delays(t)
         return [self._shaped(values)]
-
-    def deriv(self, t: float, u: list[PortValue], x: Array) -> Array:
-        return np.zeros(1)
 
     def into_delays(self, t: float, x: Array) -> Array:
         return flat(self.inport_values[0])[self._late]

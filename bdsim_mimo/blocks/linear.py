@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike
 from ..common.checks import real_number
 from ..designers.decoupler import Decoupler as BuiltDecoupler
 from ..designers.decoupler import decoupler
-from ..engine.bases.every_block import Layout
 from ..engine.bases.with_model import LinearBlock
+from ..engine.layout import Layout
 from ..engine.parameter import Parameter
 from ..models.arguments import PidLike, PlantLike, as_plant, held_controller
 from ..models.builders import fopdt, sopdt

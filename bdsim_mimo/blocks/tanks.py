@@ -9,9 +9,9 @@ from numpy.typing import ArrayLike
 
 from ..common.arrays import Array, flat
 from ..common.checks import real_vector
-from ..engine.bases.every_block import Layout
 from ..engine.bases.with_delays import DelayingBlock
 from ..engine.bdsim_internals.block_hooks import PortValue
+from ..engine.layout import Layout
 from ..engine.parameter import Parameter
 from ..models.tanks import TwoTank as Tanks
 

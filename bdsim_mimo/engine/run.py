@@ -5,51 +5,55 @@ from __future__ import annotations
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from ..common.arrays import Array
-from .bdsim_internals.run_hooks import Detector, Host
-from .step_recorder import Lines, Recorder
+import bdsim
+from bdsim.block import Block
+
+from .bdsim_internals.run_hooks import Host
+from .bdsim_internals.wiring import feeders
+from .history.recorder import Lines, Recorder
+from .influence import Influence, is_plain
 
 
 class Run:
-    def __init__(self, host: Host) -> None:
-        self.host = host
+    def __init__(self, diagram: bdsim.BlockDiagram, simstate: bdsim.SimulationState) -> None:
+        self.host = Host(diagram, simstate, is_plain)
+        self.influence = Influence(diagram)
+        self.settings = self.host.solver_settings()
         self.slack = 1e-13 * self.host.horizon
         """The rounding error of a time. Every margin around a jump is a multiple of it."""
-        self.sources: list[Lines] = []
         self.recorder: Recorder | None = None
         self.trial = False
-        """Whether the diagram is being evaluated at a point that may never be reached."""
+        """Whether the diagram is being evaluated anywhere but at an instant that it has reached."""
         self.exchanging = False
         """Whether it is being evaluated between the rigs' reads and their writes."""
         self.solver_ran = False
-        self.step_hint: float | None = None
-        self.signal_size = 0.0
-        self._ready = False
+        self._lines: dict[Lines, Block] = {}
 
-    def add_lines(self, lines: Lines) -> list[tuple[int, float]]:
+    def add_lines(self, block: Block, lines: Lines) -> list[tuple[int, float]]:
         """Register delayed signals, and return what `History.read` needs to find them."""
-        first = sum(len(source.delays) for source in self.sources)
-        self.sources.append(lines)
+        first = sum(len(source.delays) for source in self._lines)
+        self._lines[lines] = block
         return list(enumerate(lines.delays.tolist(), first))
 
-    def finish_starting(self) -> None:
-        """Called once every block has started."""
-        if not self._ready:
-            self._ready = True
-            self.recorder = Recorder(self.sources, self.slack) if self.sources else None
-            self.host.guard_detectors(self._as_trial)
+    def start_recording(self) -> None:
+        """Once every block has started."""
+        if not self._lines:
+            return
+        sampled = [block for lines, block in self._lines.items() if lines.from_state is None]
+        needed = self.influence.needed_for([*sampled, *(f for b in sampled for f in feeders(b))])
+        read_in_steps = {*needed, *self.influence.needed_for_rates()}
+        # Without a grid, the steps must show the corners; ticks come often enough for that.
+        draws_corners = self.settings.dt is None and not self.host.diagram.clocklist
+        for lines, block in self._lines.items():
+            lines.is_heard = block in read_in_steps or draws_corners or bool(self.host.detectors)
+        self.recorder = Recorder(
+            list(self._lines), self.slack, self.host.evaluations.outputs(needed)
+        )
 
     @contextmanager
-    def trying(self) -> Iterator[None]:
-        before, self.trial = self.trial, True
+    def trying(self, trial: bool = True) -> Iterator[None]:
+        before, self.trial = self.trial, trial
         try:
             yield
         finally:
             self.trial = before
-
-    def _as_trial(self, detector: Detector) -> Detector:
-        def guarded(t: float, x: Array) -> float:
-            with self.trying():
-                return detector(t, x)
-
-        return guarded

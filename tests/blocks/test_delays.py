@@ -251,7 +251,7 @@ def test_linearize_is_right_or_refused():
 
 def test_a_hook_that_does_not_fire_is_an_error(monkeypatch):
     monkeypatch.setattr(
-        "bdsim_mimo.engine.bdsim_internals.run_hooks.Host.replace_solver", lambda *_: None
+        "bdsim_mimo.engine.bdsim_internals.run_hooks.Host.hand_over", lambda *_: None
     )
     with pytest.raises(RuntimeError, match="did not run the solver"):
         run_loop(WB, BLT, [1, 0], T=20)

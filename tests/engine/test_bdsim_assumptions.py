@@ -39,20 +39,18 @@ def test_the_library_holds_exactly_our_blocks_and_shadows_none():
     assert all(library[name]["params"] for name in NAMES.split())
 
 
-def test_a_solver_class_set_in_start_is_used_once_per_interval():
-    spans = []
+def test_the_interval_handler_is_looked_up_after_the_blocks_have_started():
+    sim, spans = bm.simulator(graphics=False, quiet=True), []
 
-    class Noting(RK45):
-        def __init__(self, fun, t0, y0, t_bound, **options):
-            spans.append((t0, t_bound))
-            super().__init__(fun, t0, y0, t_bound, **options)
+    def noting(diagram, t0, t1, x, state):
+        spans.append((t0, t1))
+        return x, t1
 
-    bd = diagram()
-    chain(
-        bd.STEP(T=1), Spy(lambda state: state.solver_args.update(method=Noting), bd=bd), bd.NULL()
-    )
+    bd = sim.blockdiagram()
+    spy = Spy(lambda _: vars(sim).update(_interval_hybrid=noting), bd=bd)
+    chain(bd.STEP(T=1), spy, bd.NULL())
     bd.compile()
-    simulator().run(bd, T=3)
+    sim.run(bd, T=3)
     assert spans == [(0, 1), (1, 3)]
 
 

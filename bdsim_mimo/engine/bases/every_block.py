@@ -5,7 +5,6 @@ from __future__ import annotations
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import KW_ONLY, dataclass, field
 from typing import TypeVar
 
 import bdsim
@@ -14,36 +13,19 @@ from bdsim.block import Block
 
 from ...common.arrays import Array
 from ...common.time_units import common_time_unit
-from ..bdsim_internals.block_hooks import Arrivals, Attached, PortValue, probe
+from ..bdsim_internals.block_hooks import Arrivals, PortValue, probe
+from ..layout import LaidOutBlock, Layout
 from ..linear_form import LinearForm
-from ..ode_wrapper import shared_run
 from ..parameter import Parameter, keep_parameters, parameters_of, stray_settings
 from ..run import Run
+from ..stepping.interval import shared_intervals
 
 _Value = TypeVar("_Value")
 
 
-@dataclass(frozen=True)
-class Layout:
-    """What the diagram must know of a block. It follows from the block's parameters."""
-
-    widths: tuple[int, ...]
-    """How many signals each input port takes."""
-    blank: list[PortValue]
-    """The output while the diagram's widths are being worked out."""
-    _: KW_ONLY
-    direct: bool
-    """Whether the output depends on the input at the same instant. If not, inputs may be stale."""
-    time_unit: str | None = None
-    initial: Array = field(default_factory=lambda: np.zeros(1))
-    """The continuous states. There is always one, so that the solver runs."""
-    delays: Array = field(default_factory=lambda: np.zeros(0))
-
-
-class BaseBlock(Attached):
+class BaseBlock(LaidOutBlock):
     """Blocks build on the bases beside this one. `docs/architecture.md` has an example."""
 
-    block_layout: Layout
     current_run: Run | None = None
     widths_settled = False
     _constructed = False
@@ -147,13 +129,13 @@ class BaseBlock(Attached):
                 RuntimeWarning,
                 stacklevel=2,
             )
-        self.current_run = run = shared_run(self.whole_diagram, simstate)
+        self._intervals = shared_intervals(self.whole_diagram, simstate)
+        self.current_run = run = self._intervals.run
         run.host.cleanup.callback(self._leave)
         self.begin(run)
 
     def validate_start(self) -> None:
-        assert self.current_run is not None
-        self.current_run.finish_starting()
+        vars(self).pop("_intervals").finish_starting()  # a copy of the block must not take it along
 
     def _leave(self) -> None:
         self.current_run = None

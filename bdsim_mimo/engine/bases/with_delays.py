@@ -6,18 +6,21 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
+import bdsim
 import numpy as np
 from bdsim.block import ContinuousBlock
 
 from ...common.arrays import Array
+from ..bdsim_internals.block_hooks import PortValue
+from ..history.recorder import Lines
+from ..layout import Layout
 from ..linear_form import LinearForm, NoDerivative
 from ..run import Run
-from ..step_recorder import Lines
-from .every_block import BaseBlock, Layout
+from .every_block import BaseBlock
 
 
 class DelayingBlock(BaseBlock, ContinuousBlock):
-    """A subclass defines `deriv`. With delays, it calls `record_delays` in `begin`."""
+    """With states, a subclass defines `deriv`. With delays, it calls `record_delays` in `begin`."""
 
     _lines: list[tuple[int, float]]
     _held_past: Array | None = None
@@ -41,15 +44,23 @@ class DelayingBlock(BaseBlock, ContinuousBlock):
             and np.shape(old.blank[0]) == np.shape(new.blank[0])
         )
 
+    def start(self, simstate: bdsim.SimulationState) -> None:
+        super().start(simstate)
+        assert self.current_run is not None
+        self.current_run.host.solve_without_states()
+
+    def deriv(self, t: float, u: list[PortValue], x: Array) -> Array:
+        return np.zeros(0)
+
     def changed(self, name: str) -> None:
         self.reshape_state(self.block_layout.initial, self.block_layout.direct)
 
     def record_delays(self, run: Run, initial: Array, from_state: Array | None = None) -> None:
         """What enters the delays is `from_state` times the block's state, or else `into_delays`."""
         if len(delays := self.block_layout.delays):
-            states = self.whole_diagram.xindex[self]
+            states = run.host.evaluations.states_of(self)
             lines = Lines(str(self.name), delays, initial, states, from_state, self.into_delays)
-            self._lines = run.add_lines(lines)
+            self._lines = run.add_lines(self, lines)
 
     def into_delays(self, t: float, x: Array) -> Array:
         """What enters the delays, given that the diagram has just been evaluated."""

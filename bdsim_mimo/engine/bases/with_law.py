@@ -16,10 +16,10 @@ from ...runtime.law import Law
 from ...runtime.sampled import SampledLaw
 from ..bdsim_internals.block_hooks import PortValue
 from ..bdsim_internals.run_hooks import SAME_EVENT
+from ..layout import Layout
 from ..linear_form import LinearForm, NoDerivative, form_of_law
 from ..parameter import Parameter
 from ..run import Run
-from .every_block import Layout
 from .with_clock import TickingBlock
 from .with_delays import DelayingBlock
 from .with_rig import rig_driven_by

@@ -10,9 +10,9 @@ from ...common.checks import real_vector
 from ...models.system import System
 from ...solver.state_equations import Equations
 from ..bdsim_internals.block_hooks import PortValue
+from ..layout import Layout
 from ..linear_form import LinearForm
 from ..run import Run
-from .every_block import Layout
 from .with_delays import DelayingBlock
 
 
@@ -25,14 +25,14 @@ class LinearBlock(DelayingBlock):
         self._u0, self._y0 = real_vector("u0", u0, m), real_vector("y0", y0, n)
         self._equations = equations = Equations(system)
         self._no_input, self._no_past = np.zeros(m), np.zeros(len(system.delays))
-        initial = np.zeros(equations.states or 1)
         return Layout(
             (m,),
             [self._y0],
             direct=equations.direct,
             time_unit=G.time_unit,
-            initial=initial,
+            initial=np.zeros(equations.states),
             delays=system.delays,
+            state_matrix=None if equations.rates_need_past else system.A,
         )
 
     def linear_form(self) -> LinearForm | None:
@@ -48,19 +48,17 @@ class LinearBlock(DelayingBlock):
         if equations.from_past is not None:
             return [self._y0 + equations.from_past.dot(self.read_delays(t))]
         u = flat(inputs[0]) - self._u0 if equations.direct else self._no_input
-        known = np.concatenate((x[: equations.states], u, self.read_delays(t)))
+        known = np.concatenate((x, u, self.read_delays(t)))
         return [self._y0 + equations.outputs.dot(known)]
 
     def deriv(self, t: float, u: list[PortValue], x: Array) -> Array:
         equations = self._equations
-        if not equations.states:
-            return np.zeros(1)
         past = self.read_delays(t) if equations.rates_need_past else self._no_past
         rates: Array = equations.rates.dot(np.concatenate((x, flat(u[0]) - self._u0, past)))
         return rates
 
     def into_delays(self, t: float, x: Array) -> Array:
         u = flat(self.inport_values[0]) - self._u0
-        known = np.concatenate([x[: self._equations.states], u, self.read_delays(t)])
+        known = np.concatenate([x, u, self.read_delays(t)])
         entering: Array = self._equations.sent @ known
         return entering

@@ -7,7 +7,7 @@ import sys
 import traceback
 from collections.abc import Callable, Iterator
 from contextlib import suppress
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
 
 import bdsim
 from bdsim.block import Block, SampledBlock
@@ -18,6 +18,8 @@ from ...common.arrays import Array
 PortValue: TypeAlias = Array | float
 Arrivals: TypeAlias = list[PortValue | None]
 """What comes in at each input port; None where that is not known yet."""
+
+_Caller = TypeVar("_Caller")
 
 
 class Attached(Block):
@@ -40,8 +42,12 @@ class Attached(Block):
 
     def compile(self) -> None:
         super().compile()
-        callers = (frame.f_locals.get("self") for frame, _ in traceback.walk_stack(sys._getframe()))
-        self._compiled_by = next(c for c in callers if isinstance(c, bdsim.BlockDiagram))
+        self._compiled_by = caller(bdsim.BlockDiagram)
+
+    @property
+    def hasstate(self) -> bool:
+        """Or else bdsim would wait for the inputs of a block whose memory is not a state."""
+        return True
 
     def _raise_runtime_error(self, operation: str, err: Exception, **details: Any) -> None:
         # bdsim would print the error and raise "Fatal failure" in its place.
@@ -88,6 +94,12 @@ class Attached(Block):
             channels = slice(sum(sizes[:port]), sum(sizes[: port + 1]))
             for onward in block._output_wires[0]:
                 yield onward.end.block, channels
+
+
+def caller(kind: type[_Caller]) -> _Caller:
+    """The nearest object of that kind in one of whose methods this call takes place."""
+    owners = (frame.f_locals.get("self") for frame, _ in traceback.walk_stack(sys._getframe()))
+    return next(owner for owner in owners if isinstance(owner, kind))
 
 
 def probe(

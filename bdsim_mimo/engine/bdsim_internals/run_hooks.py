@@ -5,50 +5,129 @@ from __future__ import annotations
 from collections.abc import Callable
 from contextlib import ExitStack
 from functools import partial
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, Protocol
 
 import bdsim
+import numpy as np
+from bdsim.block import Block
+from bdsim.exceptions import IntegrationFailureError
 
-from ...common.arrays import Array
+from ...common.arrays import Array, flat
+from .block_hooks import caller
+from .crossings import Detectors
+from .evaluation import Evaluations
 
 SAME_EVENT = 1e-6
 """bdsim merges events that lie this close in time."""
+KICK = 1e-9
+"""The time that bdsim skips after a crossing, so that it is not found again."""
 
-Detector: TypeAlias = Callable[[float, Array], float]
-"""A function of the time and the state, whose zeros are events."""
+
+class Driver(Protocol):
+    """What runs a diagram between bdsim's events."""
+
+    def integrate(self, t0: float, t1: float, x: Array) -> tuple[Array, float]:
+        """Solve and log. Returns the state and the time reached, which a crossing cuts short."""
+
+    def conclude(self, t: float, x: Array) -> object:
+        """bdsim has evaluated the diagram itself, and is about to log it."""
+
+
+class SolverSettings(NamedTuple):
+    method: str | type
+    options: dict[str, Any]
+    """For the constructor of a SciPy solver."""
+    max_step: float
+    dt: float | None
+    t_eval: Array | None
 
 
 class Host:
     """One `sim.run`, as the blocks see it."""
 
-    def __init__(self, diagram: bdsim.BlockDiagram, simstate: Any) -> None:
+    def __init__(
+        self, diagram: bdsim.BlockDiagram, simstate: Any, plain: Callable[[Block], bool]
+    ) -> None:
         self.diagram, self._state = diagram, simstate
-        self._runtime: Any = diagram.runtime
+        self._runtime: Any = caller(bdsim.BDSim)  # it need not be the one that made the diagram
         needed = {
-            self._runtime: ("_set_context", "_get_context", "_solve_ivp_method", "done"),
+            self._runtime: (*_HOOKS, "_get_context", "_solve_ivp_method"),
             simstate: ("solver_args", "crossing_detectors", "tlist", "tf"),
         }
         if not all(hasattr(owner, name) for owner, names in needed.items() for name in names):
             raise RuntimeError(unsupported("lacks the hooks that bdsim-mimo needs"))
         self.horizon = float(simstate.tf)
+        self.evaluations = Evaluations(diagram, simstate, plain)
+        self.detectors = Detectors(diagram, simstate, self._runtime)
         self.cleanup = ExitStack()
         """Closed when the run ends, however it ends, and before any window is held open."""
         simstate.bdsim_mimo_cleanup = self.cleanup
         if "_set_context" not in vars(self._runtime):
-            self._runtime._set_context = partial(_leaving, self._runtime)
-            self._runtime.done = partial(_holding, self._runtime)
+            for name, hook in _HOOKS.items():
+                setattr(self._runtime, name, partial(hook, self._runtime))
 
-    def replace_solver(self, wrap: Callable[[str | type], type]) -> None:
+    def hand_over(self, driver: Driver) -> None:
+        self._state.bdsim_mimo_driver = driver
+
+    def solve_without_states(self) -> None:
+        """bdsim would evaluate a diagram that has no continuous state at its ticks alone."""
+        diagram, state = self.diagram, self._state
+        if diagram.nstates:
+            return
+        diagram.nstates = 1
+        self.cleanup.callback(setattr, diagram, "nstates", 0)
+        films = state.options.movies or any(getattr(b, "_movie", None) for b in diagram.blocklist)
+        if not (state.options.animation or films):
+            # Nor does it need the 20 frames per unit of time that bdsim draws in place of steps.
+            state.declare_event = partial(_unless_frame, state.declare_event)
+
+    def solver_settings(self) -> SolverSettings:
+        """With bdsim's order of precedence."""
         state = self._state
-        chosen = state.solver_args.get("method") or state.options.method
-        state.solver_args["method"] = wrap(chosen or self._runtime._solve_ivp_method(state))
+        flags = {name: getattr(state.options, name) for name in ("max_step", "atol", "rtol")}
+        flags["max_step"] = flags["max_step"] or state.max_step
+        options = {k: float(v) for k, v in flags.items() if v is not None} | state.solver_args
+        method = options.pop("method", None) or state.options.method
+        for name in "integrator", "dense_output", "vectorized", "events":
+            options.pop(name, None)
+        max_step, t_eval = options.pop("max_step", np.inf), options.pop("t_eval", None)
+        return SolverSettings(
+            method or self._runtime._solve_ivp_method(state),
+            options,
+            max_step,
+            state.dt,
+            None if t_eval is None else flat(t_eval),
+        )
 
-    def guard_detectors(self, guard: Callable[[Detector], Detector]) -> None:
-        detectors = self._state.crossing_detectors
-        for k, (detector, block) in enumerate(detectors):
-            guarded = guard(detector)
-            vars(guarded).update(vars(detector))
-            detectors[k] = guarded, block
+    @property
+    def watched(self) -> list[Block]:
+        # A WATCH block lists its sources themselves.
+        return [getattr(plug, "block", plug) for plug in self._state.watchlist]
+
+    def log(self, t: float, x: Array) -> None:
+        """The diagram's latest evaluation goes into the results and the scopes."""
+        type(self._runtime)._record_sample_and_service_hooks(
+            self._runtime, self.diagram, self._state, t, x, stop_short_circuit=True
+        )
+
+    def log_crossing(self, t: float, x: Array) -> None:
+        """With the state that a crossing's handler has left."""
+        if t > self.logged_until + 1e-12:
+            self._runtime._record_event_sample(self.diagram, self._state, t, x)
+        else:
+            self._state.xlist[-1] = x
+
+    @property
+    def logged_until(self) -> float:
+        return float(self._state.tlist[-1])
+
+    @property
+    def stopped(self) -> bool:
+        return self._state.stop is not None
+
+    def count_solver_time(self, seconds: float) -> None:
+        self._state.stats.integrator_wall_time += seconds
+        self._state.bdtime += seconds
 
     def at(self, t: float, action: Callable[[], None]) -> None:
         """End an integration interval at `t`, and act once that interval is logged."""
@@ -56,14 +135,6 @@ class Host:
 
     def evaluate(self, t: float) -> None:
         self.diagram.evaluate(self.diagram._state_map, t, sinks=False)
-
-    @property
-    def logged_until(self) -> float:
-        return self._state.tlist[-1] if self._state.tlist else 0.0
-
-    @property
-    def logs_every_step(self) -> bool:
-        return self._state.dt is None
 
     def redraw(self, t: float) -> None:
         """Bring the windows of SCOPE and its kin up to date, unless bdsim's animation does."""
@@ -82,6 +153,39 @@ class Host:
 def unsupported(what: str) -> str:
     version = getattr(bdsim, "__version__", "of unknown version")
     return f"bdsim {version} {what}; bdsim-mimo is tested with bdsim 1.5.0"
+
+
+def solver_failure(t: float, until: float, message: str | None) -> Exception:
+    return IntegrationFailureError(t0=t, tf=until, status=-1, message=str(message))
+
+
+def _unless_frame(declare: Callable[[object, float], None], source: object, t: float) -> None:
+    if getattr(source, "__name__", None) != "_anim_frame":
+        declare(source, t)
+
+
+def _integrating(
+    runtime: bdsim.BDSim, diagram: bdsim.BlockDiagram, t0: float, t1: float, x: Array, state: Any
+) -> tuple[Array, float]:
+    driver: Driver | None = getattr(state, "bdsim_mimo_driver", None)
+    if driver is None:
+        return type(runtime)._interval_hybrid(runtime, diagram, t0, t1, x, state)
+    return driver.integrate(float(t0), float(t1), x)
+
+
+def _logging(
+    runtime: bdsim.BDSim,
+    diagram: bdsim.BlockDiagram,
+    state: Any,
+    t: float,
+    x: Array | None = None,
+    **options: bool,
+) -> bool:
+    """bdsim logs t = 0 itself, and the ticks of a diagram that needs no solver."""
+    driver: Driver | None = getattr(state, "bdsim_mimo_driver", None)
+    if driver is not None:
+        driver.conclude(t, np.zeros(0) if x is None else x)
+    return type(runtime)._record_sample_and_service_hooks(runtime, diagram, state, t, x, **options)
 
 
 def _clean_up(runtime: bdsim.BDSim) -> None:
@@ -103,3 +207,12 @@ def _leaving(runtime: bdsim.BDSim, context: Any) -> None:
 def _holding(runtime: bdsim.BDSim, *args: Any, **kwargs: Any) -> None:
     _clean_up(runtime)
     type(runtime).done(runtime, *args, **kwargs)
+
+
+_HOOKS: dict[str, Callable[..., object]] = {
+    "_set_context": _leaving,
+    "done": _holding,
+    "_interval_hybrid": _integrating,
+    "_record_sample_and_service_hooks": _logging,
+}
+"""The simulator's methods that are replaced. Each falls back on bdsim's for other diagrams."""

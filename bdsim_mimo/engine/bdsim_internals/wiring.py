@@ -32,6 +32,10 @@ def sources(block: Block) -> list[Port]:
     return [Port(plug.block, plug.portlist[0]) for plug in block.inports]
 
 
+def feeders(block: Block) -> list[Block]:
+    return [plug.block for plug in block.inports]
+
+
 def value_at(port: Port) -> object:
     """In the latest evaluation."""
     values = port.block._output_values

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from ..common.arrays import Array
-from .bdsim_internals.run_hooks import unsupported
+from ...common.arrays import Array
+from ..bdsim_internals.run_hooks import KICK, unsupported
 
 DEGREE = 7  # that of the richest dense output, DOP853's
 NODES = -np.cos(np.pi * np.arange(DEGREE + 1) / DEGREE)
@@ -18,7 +18,6 @@ TO_POWERS = np.linalg.inv(np.vander(NODES))
 TO_TAIL = np.linalg.inv(chebyshev.chebvander(NODES, DEGREE))[-2:]
 _FORECAST_NODES = -np.cos(np.pi * np.arange(5) / 4)
 _TO_FORECAST = np.pad(np.linalg.inv(np.vander(_FORECAST_NODES)), ((DEGREE - 4, 0), (0, 0)))
-_KICK = 1e-8  # bdsim skips 1e-9 of time after a crossing
 
 
 class Piece(NamedTuple):
@@ -62,7 +61,7 @@ class History:
             past = t - delay
             if past > end and self.forecast is not None:
                 piece = self.forecast
-            elif past <= end + _KICK + 100 * slack:
+            elif past <= end + 10 * KICK + 100 * slack:
                 piece = self.pieces[bisect_right(self.starts, past + slack) - 1]
             else:
                 raise RuntimeError(unsupported("did not run the solver that records the delays"))

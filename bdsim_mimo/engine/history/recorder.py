@@ -6,23 +6,20 @@ import math
 from bisect import bisect_left, bisect_right, insort
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple
 
 import numpy as np
 
-from ..common.arrays import Array, Mask
-from .delay_history import NODES, TO_POWERS, TO_TAIL, History, Piece, constant
+from ...common.arrays import Array, Mask
+from ..bdsim_internals.evaluation import Evaluate
+from .pieces import NODES, TO_POWERS, TO_TAIL, History, Piece, constant
 
 _KINK_PASSES = 4  # a kink is smoother at each pass, and soon the solver's error control will do
 _MOST_PENDING_KINKS = 300
 _MOST_PIECES = 20_000
 
 
-Evaluate: TypeAlias = Callable[[float, Array], Array]
-"""Evaluates the whole diagram at a time and a state."""
-
-
-@dataclass
+@dataclass(eq=False)
 class Lines:
     """A block's delayed signals: a matrix on its state, or else a function to call."""
 
@@ -33,22 +30,25 @@ class Lines:
     from_state: Array | None
     sample: Callable[[float, Array], Array]
     """Called just after the diagram has been evaluated."""
+    is_heard: bool = True
+    """Whether what comes out is read within a step. If not, the solver can ignore these delays."""
 
 
 class Breakpoint(NamedTuple):
     time: float
     passes: int
     """How often its kink has been through a delay; 0 for a jump."""
-    origin: float
 
 
 class Recorder:
-    def __init__(self, sources: list[Lines], slack: float) -> None:
-        self.sources, self.slack = sources, slack
+    def __init__(self, sources: list[Lines], slack: float, evaluate: Evaluate) -> None:
+        self.sources, self.slack, self._evaluate = sources, slack, evaluate
         self.delays = np.concatenate([source.delays for source in sources])
-        self.shortest, self.longest = float(self.delays.min()), float(self.delays.max())
-        if self.shortest < 1000 * slack:
-            raise ValueError(f"a delay of {self.shortest:g} is below 1e-10 of the run's length")
+        if (least := self.delays.min()) < 1000 * slack:
+            raise ValueError(f"a delay of {least:g} is below 1e-10 of the run's length")
+        self._heard = np.concatenate([np.full(len(s.delays), s.is_heard) for s in sources])
+        self.shortest = float(self.delays[self._heard].min(initial=math.inf))
+        self.longest = float(self.delays.max())
         initial = np.concatenate([source.initial for source in sources])
         self.history = History(initial, slack)
         self.evaluates = any(source.from_state is None for source in sources)
@@ -59,15 +59,10 @@ class Recorder:
         """The longest step for which the forecast is expected to hold."""
         self.rtol, self.atol = 0.0, 0.0
 
-    def restart(self, t: float, logged_until: float) -> None:
-        """bdsim begins an interval at `t`, which after a crossing lies inside the last step."""
-        if t < self.history.end:
-            self.breakpoints = [b for b in self.breakpoints if b.origin < t]
-        self.history.rewind(t)
-        self.smooth_since = min(self.smooth_since, t)
-        needed = min(t, logged_until)
-        self.history.forget(needed - self.longest - 1e-6)
-        del self.breakpoints[: bisect_left(self.breakpoints, (needed - 4 * self.slack,))]
+    def forget(self, t: float, step: float) -> None:
+        """What nothing from `t` on will read, not even a forecast from the last few steps."""
+        self.history.forget(t - self.longest - 4 * step)
+        del self.breakpoints[: bisect_left(self.breakpoints, (t - 8 * self.slack,))]
 
     def next_breakpoint(self, t: float) -> Breakpoint | None:
         k = bisect_right(self.breakpoints, (t + 4 * self.slack,))
@@ -90,11 +85,9 @@ class Recorder:
         self.history.extrapolate(min(calm, 2 * step))
         return step
 
-    def record(
-        self, a: float, b: float, states: Callable[[Array], Array], evaluate: Evaluate
-    ) -> bool:
+    def record(self, a: float, b: float, states: Callable[[Array], Array]) -> bool:
         """Add the step from `a` to `b`, unless it relied on a forecast that proved wrong."""
-        pieces, jumps = self._fit(a, b, states, evaluate)
+        pieces, jumps = self._fit(a, b, states)
         forecast, self.history.forecast = self.history.forecast, None
         self.history.extend(pieces, b)
         for time, channels in jumps:
@@ -104,7 +97,7 @@ class Recorder:
             if error > 1:
                 self.history.rewind(a)
                 for time, _ in jumps:
-                    insort(self.breakpoints, Breakpoint(time, 1, a))
+                    insort(self.breakpoints, Breakpoint(time, 1))
                 self.reach = (b - a) * max(0.2, 0.7 * error**-0.2)
                 return False
             longer = (b - a) * min(3.0, 0.8 * (error + 1e-12) ** -0.2)
@@ -115,6 +108,8 @@ class Recorder:
 
     def inspect_start(self, t: float, span: float) -> None:
         """Compare the signals across a restart, and announce what the delays will bring."""
+        if self.shortest == math.inf:
+            return
         k = bisect_left(self.history.starts, t)
         after, before = self.history.pieces[k], self.history.pieces[k - 1]
         change = np.abs(after.derivatives(t) - before.derivatives(t))
@@ -130,8 +125,8 @@ class Recorder:
             self.smooth_since = max(self.smooth_since, t)
 
     def _announce(self, t: float, channels: Mask, passes: int) -> None:
-        for delay in set(self.delays[channels].tolist()):
-            insort(self.breakpoints, Breakpoint(t + delay, passes, t))
+        for delay in set(self.delays[channels & self._heard].tolist()):
+            insort(self.breakpoints, Breakpoint(t + delay, passes))
 
     def _allowed(self) -> Array:
         size = np.maximum(self.highest, -self.lowest)
@@ -139,7 +134,7 @@ class Recorder:
         return allowed
 
     def _fit(
-        self, a: float, b: float, states: Callable[[Array], Array], evaluate: Evaluate
+        self, a: float, b: float, states: Callable[[Array], Array]
     ) -> tuple[list[Piece], list[tuple[float, Mask]]]:
         """Polynomials for the step, halved until each fits; and the jumps found on the way."""
         pieces: list[Piece] = []
@@ -151,7 +146,7 @@ class Recorder:
             if high - low < self.slack:
                 low = high = (start + end) / 2
             times = (low + high) / 2 + (high - low) / 2 * NODES
-            values = self._sample(times, states(times), evaluate)
+            values = self._sample(times, states(times))
             top, bottom = values.max(axis=0), values.min(axis=0)
             self.highest = np.maximum(self.highest, top)
             self.lowest = np.minimum(self.lowest, bottom)
@@ -172,10 +167,10 @@ class Recorder:
             pieces.append(Piece(start, (low + high) / 2, 2 / (high - low), coefficients.tolist()))
         return pieces, jumps
 
-    def _sample(self, times: Array, states: Array, evaluate: Evaluate) -> Array:
+    def _sample(self, times: Array, states: Array) -> Array:
         called: list[list[Array]] = [[] for _ in self.sources]
         for t, x in zip(times.tolist(), states.T) if self.evaluates else ():
-            evaluate(t, x)
+            self._evaluate(t, x)
             for source, rows in zip(self.sources, called):
                 if source.from_state is None:
                     rows.append(source.sample(t, x[source.states]))
@@ -191,7 +186,7 @@ class Recorder:
         worst, allowed = 0.0, (10 * self._allowed() + self.atol).tolist()
         for channel, delay in enumerate(self.delays.tolist()):
             last = end - delay
-            if last > forecast.start:
+            if last > forecast.start and self._heard[channel]:
                 times = [last, (last + forecast.start) / 2]
                 times += [
                     piece.centre for piece in pieces[1:] if forecast.start < piece.centre < last

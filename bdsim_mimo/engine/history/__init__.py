@@ -1,0 +1,1 @@
+"""The past of the signals that blocks delay or watch, made from the solver's accepted steps."""

@@ -1,0 +1,1 @@
+"""The solver's way from one of bdsim's events to the next."""

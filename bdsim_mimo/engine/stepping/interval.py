@@ -1,0 +1,120 @@
+"""Solves and logs each of bdsim's intervals, in place of its own call of `solve_ivp`."""
+
+from __future__ import annotations
+
+import math
+import time
+
+import bdsim
+import numpy as np
+
+from ...common.arrays import Array
+from ..bdsim_internals.crossings import Crossing
+from ..bdsim_internals.run_hooks import KICK
+from ..run import Run
+from .stepper import Step, Stepper
+
+_KEY = "bdsim_mimo_intervals"
+
+
+def shared_intervals(diagram: bdsim.BlockDiagram, simstate: bdsim.SimulationState) -> Intervals:
+    """Those of the run that `simstate` belongs to. The first block to ask sets them up."""
+    if _KEY not in vars(simstate):
+        vars(simstate)[_KEY] = Intervals(Run(diagram, simstate))
+    found: Intervals = vars(simstate)[_KEY]
+    return found
+
+
+class Intervals:
+    """Each step is logged as it is accepted, so no block is ever asked about a time gone by."""
+
+    def __init__(self, run: Run) -> None:
+        self.run, self._host, self._is_ready = run, run.host, False
+        self._every_step = run.settings.dt is None and run.settings.t_eval is None
+        self._same_time = max(16 * run.slack, min(1e-12, 1e-9 * run.host.horizon))
+
+    def finish_starting(self) -> None:
+        """Called once every block has started."""
+        if not self._is_ready:
+            self._is_ready, run = True, self.run
+            run.start_recording()
+            self._stepper = Stepper(run)
+            logged = run.influence.needed_for_log(self._host.watched)
+            self._evaluate_for_log = self._host.evaluations.outputs(logged)
+            self._host.hand_over(self)
+
+    def integrate(self, t0: float, t1: float, x: Array) -> tuple[Array, float]:
+        started, run = time.perf_counter(), self.run
+        run.solver_ran = run.trial = True
+        try:
+            return self._integrate(t0, t1, x)
+        finally:
+            run.trial = False
+            self._host.count_solver_time(time.perf_counter() - started)
+
+    def conclude(self, t: float, x: Array) -> None:
+        pass
+
+    def _integrate(self, t: float, until: float, x: Array) -> tuple[Array, float]:
+        self._stepper.begin(t, until, x)
+        while t < until and not self._host.stopped:
+            step = self._stepper.advance(t, x, until)
+            on_grid = self._log_within(t, step, until)
+            if self._host.stopped:
+                break
+            if step.crossing is not None:
+                return self._cross(step.crossing, step.x, until)
+            t, x = step.end, step.x
+            if t >= until:
+                self._reach(t, x)
+                if on_grid is not None or self.run.settings.t_eval is None:
+                    self._host.log(t, x)
+            elif on_grid is not None or (self._every_step and until - t > self._same_time):
+                self._log(t if on_grid is None else on_grid, x)
+        return x, t
+
+    def _reach(self, t: float, x: Array) -> None:
+        """The one evaluation that counts: clocked blocks act in it."""
+        self.run.trial = False
+        self._host.evaluations.whole(t, x)
+        self.conclude(t, x)
+        self.run.trial = True
+
+    def _cross(self, crossing: Crossing, x: Array, until: float) -> tuple[Array, float]:
+        x = self._host.detectors.dispatch(crossing, x)
+        t = until if crossing.time + KICK >= until else crossing.time
+        self._reach(t, x)
+        self._host.log_crossing(t, x)
+        return (x, t) if t == until else (x + KICK * self._stepper.rates(t, x), t + KICK)
+
+    def _log_within(self, start: float, step: Step, until: float) -> float | None:
+        """Log the samples inside the step. Returns the time of one at its end, if there is one."""
+        recorder, slack = self.run.recorder, self.run.slack
+        if self._every_step:
+            arrivals = recorder.at(step.end) if recorder else []
+            if any(b.passes == 0 for b in arrivals) and step.end - start > 32 * slack:
+                self._log(step.end - 16 * slack, step.x)  # so that a plot shows no ramp
+            return None
+        after = max(start, self._host.logged_until) + self._same_time
+        times = self._grid(after, step.end + self._same_time)
+        last = times.pop() if times and times[-1] >= step.end - self._same_time else None
+        for t, x in zip(times, step.states(np.array(times)).T) if times else ():
+            self._log(t, x)
+            if self._host.stopped:
+                break
+        # The end of the interval is logged when it has been reached, and only then.
+        is_left_to_the_end = last is not None and step.end < until <= last + self._same_time
+        return None if is_left_to_the_end else last
+
+    def _grid(self, after: float, until: float) -> list[float]:
+        dt, given = self.run.settings.dt, self.run.settings.t_eval
+        if given is not None:
+            return list(given[(given > after) & (given <= until)].tolist())
+        assert dt is not None
+        return [
+            float(dt) * k for k in range(math.floor(after / dt) + 1, math.floor(until / dt) + 1)
+        ]
+
+    def _log(self, t: float, x: Array) -> None:
+        self._evaluate_for_log(t, x)
+        self._host.log(t, x)
