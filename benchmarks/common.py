@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
-from independent import WOOD_BERRY, wood_berry_by_steps
+from independent import WOOD_BERRY, wood_berry_by_steps, wood_berry_sampled
 
 KP = np.array([0.37502, -0.07540012])
 KI = np.array([0.04526115, -0.003194072])
@@ -43,12 +43,17 @@ def peak_memory(job):
     return peak
 
 
-def print_race(results):
-    """The first entry is ours. Each result is (t, y) of the Wood-Berry run."""
+def print_race(results, period=None):
+    """The first entry is ours. Each result is (t, y) of the Wood-Berry run, perhaps sampled."""
     ours = next(iter(results.values()))[0]
     for name, (took, (t, y)) in results.items():
         inside = t <= 150 + 1e-9
-        error = np.abs(y[inside] - wood_berry_by_steps(KP, KI, np.minimum(t[inside], 150))).max()
+        times = np.minimum(t[inside], 150)
+        if period is None:
+            true = wood_berry_by_steps(KP, KI, times)
+        else:
+            true = wood_berry_sampled(KP, KI, period, times)
+        error = np.abs(y[inside] - true).max()
         print(f"{name:36}{1e3 * took:9.1f} ms {took / ours:7.1f} x ours   error {error:.1e}")
 
 
@@ -60,9 +65,10 @@ def print_scaling(name, job, short, rounds=3):
     print(f"{name}, ten times the horizon: time x {slower:.1f}, memory x {larger:.1f}")
 
 
-def pathsim_run():
+def pathsim_run(period=None):
+    """With a `period`, each controller's output goes through a sample-and-hold."""
     from pathsim import Connection, Simulation
-    from pathsim.blocks import Adder, Constant, Delay, Scope, StateSpace
+    from pathsim.blocks import Adder, Constant, Delay, SampleHold, Scope, StateSpace
     from pathsim.solvers import RK4
 
     def system(a, b, c, d):
@@ -77,6 +83,10 @@ def pathsim_run():
     for i in range(2):
         wires += [Connection(targets[i], errors[i][0]), Connection(errors[i], loops[i])]
         wires.append(Connection(sums[i], errors[i][1], scope[i]))
+    if period is not None:
+        holds = [SampleHold(period) for _ in loops]
+        wires += [Connection(loop, hold) for loop, hold in zip(loops, holds)]
+        blocks, loops = blocks + holds, holds
     for i, j, gain, tau, theta in ELEMENTS:
         lag, late = system(-1 / tau, gain / tau, 1, 0), Delay(float(theta))
         blocks += [lag, late]

@@ -37,6 +37,22 @@ def wood_berry_by_steps(kp, ki, t):
     return np.array([outputs(time, min(int(time), len(minutes))) for time in t])
 
 
+def wood_berry_sampled(kp, ki, period, t):
+    """The same under a sampled PI, as the sum of the step responses to its moves."""
+    K, tau, theta = (table[..., None] for table in WOOD_BERRY.values())
+    ticks = period * np.arange(int(t[-1] / period) + 1)
+    moves, integral, u = np.zeros((2, len(ticks))), np.zeros(2), np.zeros(2)
+
+    def outputs(time):
+        return (K * -np.expm1(-np.maximum(time - ticks - theta, 0) / tau) * moves).sum(axis=(1, 2))
+
+    for k, time in enumerate(ticks):
+        error = np.array([1.0, 0.0]) - outputs(time)
+        moves[:, k] = kp * error + integral - u
+        u, integral = u + moves[:, k], integral + period * ki * error
+    return np.array([outputs(time) for time in t])
+
+
 def rightmost_pole(G, controller, order=10):
     """The largest real part among the poles of python-control's loop, with Pade delays."""
     import control
