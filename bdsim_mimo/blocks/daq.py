@@ -129,7 +129,8 @@ class DAQ(RigBlock):
             measurement_names=self.measurement_names,
             output_names=self.output_names,
         )
-        return Layout((m,), [np.zeros(n)] if n else [], direct=False, time_unit=unit)
+        unread = self.rig_settings.trips.clip(np.zeros(n))
+        return Layout((m,), [unread] if n else [], direct=False, time_unit=unit)
 
     def adopt_width(self, inputs: Arrivals) -> bool:
         if not inputs or inputs[0] is None or np.size(inputs[0]) == self._wire_width:

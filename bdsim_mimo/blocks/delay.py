@@ -33,6 +33,7 @@ class Delay(DelayingBlock):
     nout = 1
     theta = Parameter[ArrayLike]()
     initial = Parameter[ArrayLike]()
+    may_be_repeated = True
     _wire_shape: tuple[int, ...] = ()
 
     def __init__(self, theta: ArrayLike, initial: ArrayLike = 0.0, **blockargs: Any) -> None:
@@ -49,7 +50,14 @@ class Delay(DelayingBlock):
         theta, self._before = (np.resize(a, self._shape).ravel() for a in (theta, initial))
         self._late = theta > 0
         blank = [self._shaped(self._before)]
-        return Layout((theta.size,), blank, direct=not self._late.all(), delays=theta[self._late])
+        wires = np.diag(~self._late)
+        return Layout(
+            (theta.size,),
+            blank,
+            direct=bool(wires.any()),
+            direct_paths=wires,
+            delays=theta[self._late],
+        )
 
     def adopt_width(self, inputs: Arrivals) -> bool:
         (value,) = inputs

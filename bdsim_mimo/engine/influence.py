@@ -9,12 +9,12 @@ from bdsim.block import Block, SampledBlock, SinkBlock
 from bdsim.blocks import connections, functions, sources
 
 from ..common.arrays import Array
-from .bdsim_internals.wiring import feeders
-from .layout import LaidOutBlock
+from .bdsim_internals.wiring import feeders, reads_the_state
+from .layout import LaidOutBlock, direct_feeders
 
 # Exact types, since a subclass may do anything.
 _STEADY_SOURCES = {sources.Constant, sources.Step, sources.Piecewise}
-_WIRING = {functions.Sum, functions.Gain, connections.Mux, connections.DeMux, connections.Index}
+WIRING = {functions.Sum, functions.Gain, connections.Mux, connections.DeMux, connections.Index}
 _CURVES = {
     *(functions.Prod, functions.Pow, functions.Sqrt, functions.Sign, functions.Abs),
     *(functions.Clip, functions.Deadband, functions.Switch),
@@ -51,6 +51,15 @@ class Influence:
         unknown = (block for block in self._order if not is_plain(block))
         return self.needed_for([*watched, *unknown, *(f for sink in sinks for f in feeders(sink))])
 
+    def driven_by_time(self) -> list[Block]:
+        """Other people's blocks that change with time, and the stateless ones that they feed."""
+        driven: list[Block] = []
+        for block in dict.fromkeys(self._order):
+            moves = not _follows_its_inputs(block) or set(driven).intersection(feeders(block))
+            if moves and not (block.hasstate or reads_the_state(block)):
+                driven.append(block)
+        return driven
+
     def has_steady_inputs(self, block: Block) -> bool:
         return self._steady.issuperset(feeders(block))
 
@@ -59,7 +68,7 @@ def is_plain(block: Block) -> bool:
     """Whether it is known to have no side effect, and to keep finite signals finite."""
     if isinstance(block, LaidOutBlock):
         return block.is_shipped
-    return type(block) in _STEADY_SOURCES or type(block) in _WIRING
+    return type(block) in _STEADY_SOURCES or type(block) in WIRING
 
 
 def state_matrix(block: Block) -> Array | None:
@@ -69,12 +78,8 @@ def state_matrix(block: Block) -> Array | None:
 
 
 def _read_by(block: Block) -> list[Block]:
-    """The blocks whose present outputs go into this one's."""
-    if isinstance(block, LaidOutBlock):
-        is_direct = block.block_layout.direct and not isinstance(block, SampledBlock)
-    else:
-        is_direct = getattr(block, "feedthrough", True)
-    return feeders(block) if is_direct else []
+    only_holds = isinstance(block, LaidOutBlock) and isinstance(block, SampledBlock)
+    return [] if only_holds else direct_feeders(block)
 
 
 def _follows_its_inputs(block: Block) -> bool:

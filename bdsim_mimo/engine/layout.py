@@ -5,9 +5,11 @@ from __future__ import annotations
 from dataclasses import KW_ONLY, dataclass, field
 
 import numpy as np
+from bdsim.block import Block
 
-from ..common.arrays import Array
+from ..common.arrays import Array, Mask
 from .bdsim_internals.block_hooks import Attached, PortValue
+from .bdsim_internals.wiring import feeders
 
 
 @dataclass(frozen=True)
@@ -21,6 +23,12 @@ class Layout:
     _: KW_ONLY
     direct: bool
     """Whether the output depends on the input at the same instant. If not, inputs may be stale."""
+    direct_paths: Mask | None = None
+    """If not all of them: which outputs (rows) depend at once on which signals of the inputs."""
+    loose_ports: tuple[int, ...] = ()
+    """Inputs that the output can do without, so that a loop may close through them."""
+    scalar_ports: tuple[int, ...] = ()
+    """Inputs at which one signal may stand for all."""
     time_unit: str | None = None
     initial: Array = field(default_factory=lambda: np.zeros(0))
     """The continuous states."""
@@ -31,8 +39,36 @@ class Layout:
 
 class LaidOutBlock(Attached):
     block_layout: Layout
+    may_be_repeated = False
+    """Whether a loop through it may be evaluated in several passes; see `algebraic_loops.py`."""
+    cut_ports: frozenset[int] = frozenset()
+    """The inputs that bdsim does not wait for, though the block is direct."""
+
+    @property
+    def sources(self) -> list[Block]:
+        """bdsim looks for algebraic loops along these, and schedules by them."""
+        every = super().sources
+        if not self.being_compiled:
+            return every
+        layout, ports = self.block_layout, range(self.nin)
+        is_sparse = layout.direct_paths is not None and not layout.direct_paths.all()
+        cuttable = ports if is_sparse and self.may_be_repeated else layout.loose_ports
+        self.cut_ports = frozenset(p for p in cuttable if _leads_to(self, every[p]))
+        return [every[port] for port in ports if port not in self.cut_ports]
 
     @property
     def is_shipped(self) -> bool:
         """False for a user's subclass, whose equations the layout may no longer describe."""
         return type(self).__module__.startswith("bdsim_mimo.")
+
+
+def direct_feeders(block: Block) -> list[Block]:
+    """The blocks whose present outputs go into this one's."""
+    return feeders(block) if getattr(block, "feedthrough", True) else []
+
+
+def _leads_to(origin: Block, target: Block) -> bool:
+    upstream = more = {target}
+    while more := {feeder for block in more for feeder in direct_feeders(block)} - upstream:
+        upstream = upstream | more
+    return origin in upstream

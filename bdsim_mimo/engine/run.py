@@ -8,6 +8,7 @@ from contextlib import contextmanager
 import bdsim
 from bdsim.block import Block
 
+from .algebraic_loops import is_repeated
 from .bdsim_internals.run_hooks import Host
 from .bdsim_internals.wiring import feeders
 from .history.recorder import Lines, Recorder
@@ -27,6 +28,9 @@ class Run:
         self.exchanging = False
         """Whether it is being evaluated between the rigs' reads and their writes."""
         self.solver_ran = False
+        self.has_repeated_passes = any(map(is_repeated, diagram.blocklist))
+        self.read_in_steps: set[Block] = set()
+        """The blocks whose outputs matter to the solver, and not just to the log."""
         self._lines: dict[Lines, Block] = {}
 
     def add_lines(self, block: Block, lines: Lines) -> list[tuple[int, float]]:
@@ -37,15 +41,17 @@ class Run:
 
     def start_recording(self) -> None:
         """Once every block has started."""
-        if not self._lines:
-            return
         sampled = [block for lines, block in self._lines.items() if lines.from_state is None]
         needed = self.influence.needed_for([*sampled, *(f for b in sampled for f in feeders(b))])
-        read_in_steps = {*needed, *self.influence.needed_for_rates()}
+        self.read_in_steps = {*needed, *self.influence.needed_for_rates()}
+        if not self._lines:
+            return
         # Without a grid, the steps must show the corners; ticks come often enough for that.
         draws_corners = self.settings.dt is None and not self.host.diagram.clocklist
         for lines, block in self._lines.items():
-            lines.is_heard = block in read_in_steps or draws_corners or bool(self.host.detectors)
+            lines.is_heard = (
+                block in self.read_in_steps or draws_corners or bool(self.host.detectors)
+            )
         self.recorder = Recorder(
             list(self._lines), self.slack, self.host.evaluations.outputs(needed)
         )

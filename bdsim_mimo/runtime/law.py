@@ -12,7 +12,7 @@ from ..models.controller import Controller
 from ..models.cores.fast_modes import with_instant_modes
 from ..models.cores.minimal import minimal
 from ..models.cores.realization import Realization
-from .manual import Manual, Schedule
+from .manual import Manual, Mode, Schedule
 from .observer import with_tracking_input
 
 _INSTANT = 1000.0  # a mode that is so much faster than anything that matters only stalls a solver
@@ -68,6 +68,18 @@ class Law:
         self.schedule = Schedule(manual, self.limits)
         finite = plant_gains is not None and np.isfinite(plant_gains).all()
         self.plant_gains = plant_gains if finite else None
+
+    def first_output(self, y: Array | None = None, r: Array | None = None) -> Array:
+        """Without any derivative kick, and unless a rig says otherwise. By default, at no error."""
+        (m, n), K = self.shape, self.K
+        u0 = np.zeros(m) if self.u0 is None else self.u0
+        move = np.zeros(m)
+        if y is not None and r is not None:
+            y0 = np.zeros(n) if self.y0 is None else self.y0
+            move = K.kp @ (K.b * (r - y0) - (y - y0))
+            if self.dynamics is not None:
+                move = self.dynamics.D[:m, : len(move)] @ move
+        return self.limits.clip(Mode(self.schedule.at(0.0), u0).override(u0 + move))
 
     def running_dynamics(
         self, on_a_rig: bool, fastest: float, period: float | None = None

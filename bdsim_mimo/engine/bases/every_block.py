@@ -13,6 +13,7 @@ from bdsim.block import Block
 
 from ...common.arrays import Array
 from ...common.time_units import common_time_unit
+from ..algebraic_loops import is_repeated, settle_false_loops
 from ..bdsim_internals.block_hooks import Arrivals, PortValue, probe
 from ..layout import LaidOutBlock, Layout
 from ..linear_form import LinearForm
@@ -28,7 +29,7 @@ class BaseBlock(LaidOutBlock):
 
     current_run: Run | None = None
     widths_settled = False
-    _constructed = False
+    _constructed = _first_pass = False
 
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()
@@ -40,6 +41,10 @@ class BaseBlock(LaidOutBlock):
 
     def respond(self, t: float, inputs: list[PortValue], x: Array) -> list[PortValue]:
         raise NotImplementedError
+
+    def starting_output(self, inputs: list[PortValue], x: Array) -> list[PortValue]:
+        """For bdsim's evaluation at compile time, in which a curve downstream must not fail."""
+        return self.block_layout.blank
 
     def begin(self, run: Run) -> None:
         """A run starts."""
@@ -53,7 +58,11 @@ class BaseBlock(LaidOutBlock):
 
     def fits_compiled(self, old: Layout, new: Layout) -> bool:
         """Whether a diagram that was compiled with one layout can run with the other."""
-        return old.widths == new.widths
+        if old.widths != new.widths:
+            return False
+        if old.direct_paths is None or not any(map(is_repeated, self.whole_diagram.blocklist)):
+            return True
+        return new.direct_paths is not None and bool((new.direct_paths <= old.direct_paths).all())
 
     def linear_form(self) -> LinearForm | None:
         """While `held_still`, at the latest evaluation. None leaves it to numerical slopes."""
@@ -99,25 +108,32 @@ class BaseBlock(LaidOutBlock):
 
     def check_widths(self, inputs: Arrivals) -> None:
         for port, (value, width) in enumerate(zip(inputs, self.block_layout.widths)):
-            if value is None:
-                continue
-            if np.asarray(value).dtype.kind not in "biuf" or np.size(value) != width:
+            if value is not None and not self._takes(port, value):
                 raise ValueError(
                     f"{self.name}: input {self.inport_name(port)} takes {width} real "
                     f"signal{'s' * (width != 1)}, but its wire has width {np.size(value)} "
                     f"({value!r:.60})"
                 )
 
+    def _takes(self, port: int, value: PortValue | None) -> bool:
+        signals, layout = np.asarray(value), self.block_layout
+        widths = {layout.widths[port], *[1] * (port in layout.scalar_ports)}
+        return signals.dtype.kind in "biuf" and signals.size in widths
+
     # bdsim calls the rest.
 
     def compile(self) -> None:
         super().compile()
-        self.widths_settled = False
+        self.widths_settled, self.cut_ports = False, frozenset()
 
     def output(self, t: float, u: list[PortValue], x: Array) -> list[PortValue]:
         if self.current_run is None and self.being_compiled:
             if not self.widths_settled:
                 _settle_widths(self.whole_diagram)
+            fits = all(self._takes(port, value) for port, value in enumerate(u))
+            return self.starting_output(u, x) if fits else self.block_layout.blank
+        if self._first_pass:  # its inputs are still those of an earlier run
+            self._first_pass = False
             return self.block_layout.blank
         return self.respond(t, u, x)
 
@@ -132,6 +148,7 @@ class BaseBlock(LaidOutBlock):
         self._intervals = shared_intervals(self.whole_diagram, simstate)
         self.current_run = run = self._intervals.run
         run.host.cleanup.callback(self._leave)
+        self._first_pass = is_repeated(self)
         self.begin(run)
 
     def validate_start(self) -> None:
@@ -161,3 +178,4 @@ def _settle_widths(diagram: bdsim.BlockDiagram) -> None:
     for block in _ours(diagram):
         block.check_widths(inputs[block])
     diagram_time_unit(diagram)
+    settle_false_loops(diagram, inputs)

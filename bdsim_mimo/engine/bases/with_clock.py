@@ -12,6 +12,7 @@ from ...common.arrays import Array
 from ..bdsim_internals.block_hooks import PortValue
 from ..bdsim_internals.run_hooks import SAME_EVENT, unsupported
 from ..parameter import Parameter
+from ..sampled_neighbours import warn_of_holds
 from .every_block import BaseBlock
 
 Clock: TypeAlias = bdsim.Clock
@@ -26,6 +27,7 @@ class TickingBlock(BaseBlock, SampledBlock):
 
     clock = Parameter[Clock]("never")
     tick_count = 0
+    ports_read_later: frozenset[int] = frozenset()
 
     def __init__(self, clock: Clock, **blockargs: Any) -> None:
         if not hasattr(clock, "add_block"):
@@ -52,6 +54,14 @@ class TickingBlock(BaseBlock, SampledBlock):
             raise RuntimeError(unsupported("did not run the solver that guards the ticks"))
         return True
 
+    def settled_inputs(self, t: float) -> list[PortValue]:
+        """At a tick. In a loop that was cut, those that bdsim passes may be of an earlier time."""
+        run = self.current_run
+        if run is not None and (run.has_repeated_passes or self.cut_ports - self.ports_read_later):
+            with run.trying():
+                run.host.evaluate(t)
+        return self.inport_values
+
     def start(self, simstate: bdsim.SimulationState) -> None:
         if self.clock not in self.whole_diagram.clocklist:
             raise ValueError(
@@ -59,6 +69,7 @@ class TickingBlock(BaseBlock, SampledBlock):
                 "not tick the clocks of a SUBSYSTEM"
             )
         self.tick_count = 0
+        warn_of_holds(self, self.clock)
         super().start(simstate)
 
     def next(self, t: float, u: list[PortValue], x: Array) -> Array:

@@ -39,9 +39,9 @@ class DelayingBlock(BaseBlock, ContinuousBlock):
 
     def fits_compiled(self, old: Layout, new: Layout) -> bool:
         return (
-            super().fits_compiled(old, new)
-            and (len(old.initial), old.direct) == (len(new.initial), new.direct)
+            (len(old.initial), old.direct) == (len(new.initial), new.direct)
             and np.shape(old.blank[0]) == np.shape(new.blank[0])
+            and super().fits_compiled(old, new)
         )
 
     def start(self, simstate: bdsim.SimulationState) -> None:
@@ -51,6 +51,12 @@ class DelayingBlock(BaseBlock, ContinuousBlock):
 
     def deriv(self, t: float, u: list[PortValue], x: Array) -> Array:
         return np.zeros(0)
+
+    def starting_output(self, inputs: list[PortValue], x: Array) -> list[PortValue]:
+        if not (self.block_layout.direct and self.is_shipped):
+            return self.block_layout.blank
+        with self.held_still(0.0, after_run=False):
+            return self.respond(0.0, inputs, self.block_layout.initial)
 
     def changed(self, name: str) -> None:
         self.reshape_state(self.block_layout.initial, self.block_layout.direct)

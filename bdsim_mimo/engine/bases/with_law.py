@@ -20,9 +20,10 @@ from ..layout import Layout
 from ..linear_form import LinearForm, NoDerivative, form_of_law
 from ..parameter import Parameter
 from ..run import Run
+from .every_block import BaseBlock
 from .with_clock import TickingBlock
 from .with_delays import DelayingBlock
-from .with_rig import rig_driven_by
+from .with_rig import RigBlock, rig_driven_by
 
 _STIFF = 1e5  # time constants in a run
 _SHOW_AT_ONCE = ("limits", "u0", "bias", "manual", "tt")  # a change of any other is bumpless
@@ -49,6 +50,9 @@ class ControllerBlock(DelayingBlock):
         self._law = law
         delays = np.zeros(0) if law.dynamics is None else law.dynamics.delays
         return replace(_ports(law), initial=np.zeros(state_count(law)), delays=delays)
+
+    def starting_output(self, inputs: list[PortValue], x: Array) -> list[PortValue]:
+        return _starting_output(self, self._law, inputs)
 
     def begin(self, run: Run) -> None:
         self.refresh()  # scripts have relied on a list that they edit in place being read again
@@ -149,11 +153,17 @@ class SampledControllerBlock(TickingBlock):
         self._law = self.build_law()
         return _ports(self._law)
 
+    def starting_output(self, inputs: list[PortValue], x: Array) -> list[PortValue]:
+        return (
+            self.block_layout.blank if self.bumpless else _starting_output(self, self._law, inputs)
+        )
+
     def begin(self, run: Run) -> None:
         self._running_law, self._rig = None, rig_driven_by(self)
 
     def respond(self, t: float, inputs: list[PortValue], x: Array) -> list[PortValue]:
         if self.is_due(t):
+            inputs = self.settled_inputs(t)
             self._tick(t, flat(inputs[0]), flat(inputs[1]))
         if self._resting:
             return [self._law.limits.clip(self._resting_output())]
@@ -192,5 +202,19 @@ class SampledControllerBlock(TickingBlock):
 
 
 def _ports(law: Law) -> Layout:
-    m, n = law.shape
-    return Layout((n, n), [np.zeros(m)], direct=True, time_unit=law.time_unit)
+    n, paths = law.shape[1], (law.K.kp != 0) | (law.K.kd != 0)
+    if law.dynamics is not None:  # sampling can give it further direct paths
+        paths = np.ones(law.shape, bool)
+    return Layout(
+        (n, n),
+        [law.first_output()],
+        direct=True,
+        direct_paths=np.hstack([paths, paths]),
+        time_unit=law.time_unit,
+    )
+
+
+def _starting_output(block: BaseBlock, law: Law, inputs: list[PortValue]) -> list[PortValue]:
+    if any(isinstance(other, RigBlock) for other in block.whole_diagram.blocklist):
+        return block.block_layout.blank  # no rig has been read yet
+    return [law.first_output(flat(inputs[0]), flat(inputs[1]))]

@@ -19,6 +19,8 @@ from .with_delays import DelayingBlock
 class LinearBlock(DelayingBlock):
     """`y = y0 + G (u - u0)`, from rest. A subclass returns `use_model(...)` from `prepare`."""
 
+    may_be_repeated = True
+
     def use_model(self, G: System, u0: ArrayLike, y0: ArrayLike) -> Layout:
         self._system = system = G.core.realization
         n, m = system.shape
@@ -29,6 +31,7 @@ class LinearBlock(DelayingBlock):
             (m,),
             [self._y0],
             direct=equations.direct,
+            direct_paths=system.D[:n, :m] != 0,
             time_unit=G.time_unit,
             initial=np.zeros(equations.states),
             delays=system.delays,

@@ -124,6 +124,11 @@ def probe(
     return inputs
 
 
+def repeat_plan(diagram: bdsim.BlockDiagram, passes: int) -> None:
+    """In place, so that the evaluation that is under way goes through the further passes too."""
+    diagram.plan.extend(diagram.plan * (passes - 1))
+
+
 def _arrivals(block: Block, known: dict[Block, list[PortValue]]) -> Arrivals:
     return [known[p.block][_number(p)] if p.block in known else None for p in block.inports]
 

@@ -57,6 +57,19 @@ class Evaluations:
 
         return evaluate
 
+    def preview(self, blocks: Sequence[Block], t: float) -> list[float]:
+        """The numbers that those stateless blocks put out at `t`, with all other wires as they are.
+
+        It is NaN where one fails: the run may never get there.
+        """
+        try:
+            for block in blocks:
+                block._publish_output_values(block.output(t, block.inport_values, None))
+        except Exception:
+            return [math.nan]
+        values = (np.asarray(slot.value) for block in blocks for slot in block._outport_slots)
+        return [x for value in values if value.dtype.kind in "biuf" for x in value.ravel().tolist()]
+
     def rates(self, blocks: Sequence[Block], stateful: Sequence[Block]) -> Rates:
         """`blocks` give the inputs of the `stateful` ones."""
         evaluate, stats = self.outputs(blocks), self._state.stats

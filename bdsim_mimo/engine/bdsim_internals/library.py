@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import importlib.util
+import inspect
 import sys
 import types
 from collections.abc import Callable
@@ -65,5 +66,8 @@ class LoadingSimulator(bdsim.BDSim):
             except (ValueError, TypeError) as error:
                 raise BadBlockArguments(f"{key}: {error}") from None
 
-        create.__doc__ = doc
+        parameters = inspect.signature(self._resolve_block_class(key)).parameters.values()
+        bound = inspect.Parameter("_", inspect.Parameter.POSITIONAL_ONLY)
+        vars(create)["__signature__"] = inspect.Signature([bound, *parameters])
+        create.__doc__, create.__name__, create.__qualname__ = doc, key, key
         return types.MethodType(create, self)  # a diagram's deep copy shares bound methods

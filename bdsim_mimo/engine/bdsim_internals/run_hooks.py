@@ -2,20 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from functools import partial
 from typing import Any, NamedTuple, Protocol
 
 import bdsim
 import numpy as np
-from bdsim.block import Block
-from bdsim.exceptions import IntegrationFailureError
+from bdsim.block import Block, SampledBlock
+from bdsim.exceptions import BlockRuntimeError, IntegrationFailureError
 
 from ...common.arrays import Array, flat
 from .block_hooks import caller
 from .crossings import Detectors
 from .evaluation import Evaluations
+from .wiring import clock_of
 
 SAME_EVENT = 1e-6
 """bdsim merges events that lie this close in time."""
@@ -132,6 +133,17 @@ class Host:
     def at(self, t: float, action: Callable[[], None]) -> None:
         """End an integration interval at `t`, and act once that interval is logged."""
         self._state.declare_event(lambda *_: action(), t)
+
+    def tick(self, blocks: Sequence[SampledBlock], t: float) -> None:
+        """Advance just those blocks, from the diagram's latest evaluation."""
+        diagram, states = self.diagram, dict(self.diagram._state_map)
+        try:
+            states |= {b: b.next_safe(t, b.inport_values, states[b]) for b in blocks}
+        except BlockRuntimeError as error:
+            diagram._handle_block_runtime_error(error)
+        for clock in {clock_of(block) for block in blocks}:
+            parts = [np.ravel(np.asarray(states[block])) for block in clock.blocklist]
+            clock._set_runtime_state(np.concatenate(parts), self._state)
 
     def evaluate(self, t: float) -> None:
         self.diagram.evaluate(self.diagram._state_map, t, sinks=False)

@@ -92,6 +92,6 @@ def _within(subsystem: SubsystemBlock) -> Iterator[Block]:
         yield from _within(block) if isinstance(block, SubsystemBlock) else [block]
 
 
-def period_of(block: SampledBlock) -> float:
+def clock_of(block: SampledBlock) -> bdsim.Clock:
     assert block._clock is not None
-    return float(block._clock.T)
+    return block._clock

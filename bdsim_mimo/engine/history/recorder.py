@@ -47,7 +47,8 @@ class Recorder:
         if (least := self.delays.min()) < 1000 * slack:
             raise ValueError(f"a delay of {least:g} is below 1e-10 of the run's length")
         self._heard = np.concatenate([np.full(len(s.delays), s.is_heard) for s in sources])
-        self.shortest = float(self.delays[self._heard].min(initial=math.inf))
+        self.heard_delays: list[float] = sorted(set(self.delays[self._heard].tolist()))
+        self.shortest = min(self.heard_delays, default=math.inf)
         self.longest = float(self.delays.max())
         initial = np.concatenate([source.initial for source in sources])
         self.history = History(initial, slack)

@@ -17,7 +17,7 @@ from ...models.cores.wiring import in_series
 from ..bases.every_block import BaseBlock
 from ..bases.with_law import SampledControllerBlock
 from ..bases.with_rig import RigBlock
-from ..bdsim_internals.wiring import period_of
+from ..bdsim_internals.wiring import clock_of
 from ..linear_form import LinearForm, NoDerivative
 from .slopes import slopes
 
@@ -108,7 +108,7 @@ def _held(block: Block, hold_as_delay: bool) -> LinearForm:
         form, period = block.continuous_form(), block.tick_period
     elif type(block) is sampled.ZOH:
         wire = np.eye(numbers(block.inport_values[0]).size)
-        form, period = LinearForm(_system(wire, 0)), period_of(block)
+        form, period = LinearForm(_system(wire, 0)), float(clock_of(block).T)
     elif isinstance(block, RigBlock):
         raise NoDerivative("it is a rig: put a PLANT with its model in its place")
     else:

@@ -12,6 +12,7 @@ from ...common.arrays import Array
 from ..bdsim_internals.crossings import Crossing
 from ..bdsim_internals.run_hooks import KICK
 from ..run import Run
+from ..sampled_neighbours import fed_at_the_start
 from .stepper import Step, Stepper
 
 _KEY = "bdsim_mimo_intervals"
@@ -30,6 +31,7 @@ class Intervals:
 
     def __init__(self, run: Run) -> None:
         self.run, self._host, self._is_ready = run, run.host, False
+        self._is_at_start = True
         self._every_step = run.settings.dt is None and run.settings.t_eval is None
         self._same_time = max(16 * run.slack, min(1e-12, 1e-9 * run.host.horizon))
 
@@ -53,7 +55,9 @@ class Intervals:
             self._host.count_solver_time(time.perf_counter() - started)
 
     def conclude(self, t: float, x: Array) -> None:
-        pass
+        if self._is_at_start:
+            self._is_at_start = False
+            self._host.tick(fed_at_the_start(self._host.diagram), t)
 
     def _integrate(self, t: float, until: float, x: Array) -> tuple[Array, float]:
         self._stepper.begin(t, until, x)

@@ -15,6 +15,7 @@ from ..influence import state_matrix
 from ..run import Run
 from .held_inputs import HeldInputIntegrator
 from .integrator import Dense, Integrator, SciPyIntegrator
+from .look_ahead import LookAhead
 
 _MOST_EXACT_STEPS = 20  # per tick; a stiffer plant is left to the user's solver
 
@@ -32,6 +33,8 @@ class Stepper:
         influence = run.influence
         self.rates = run.host.evaluations.rates(influence.needed_for_rates(), influence.stateful)
         self._integrator = _integrator_for(run, self.rates)
+        ahead = None if run.settings.dt is None else LookAhead(run, run.settings.dt)
+        self._look_ahead = ahead if ahead is not None and ahead.is_needed else None
         self._after_jump = True
         """Whether the next step begins at a possible jump, so that no past step may be reused."""
         self._aim = -math.inf
@@ -61,6 +64,8 @@ class Stepper:
     def _try(self, t: float, x: Array, until: float, after_jump: bool, fresh: bool) -> Step | None:
         recorder, integrator = self._recorder, self._integrator
         bound, limit = self._aim if self._aim > t else until, self._run.settings.max_step
+        if self._look_ahead is not None:
+            limit = min(limit, self._look_ahead.limit(t))
         if recorder is not None:
             stop = recorder.next_breakpoint(t)
             if stop is not None and stop.time < bound - 4 * self._run.slack:
