@@ -86,7 +86,7 @@ def _follows_its_inputs(block: Block) -> bool:
     """Whether its output stands still while the inputs that it reads do."""
     if isinstance(block, LaidOutBlock):
         layout = block.block_layout
-        return block.is_shipped and not (len(layout.initial) or len(layout.delays))
+        return block.is_shipped and not (len(layout.initial) or len(layout.delays) or layout.drifts)
     if isinstance(block, SampledBlock):
         return type(block).__module__.startswith("bdsim.")
     if type(block) in _CURVES:

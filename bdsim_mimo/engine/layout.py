@@ -33,6 +33,8 @@ class Layout:
     initial: Array = field(default_factory=lambda: np.zeros(0))
     """The continuous states."""
     delays: Array = field(default_factory=lambda: np.zeros(0))
+    drifts: bool = False
+    """Whether the output can move under constant inputs, though there is no state or delay."""
     state_matrix: Array | None = None
     """A, if the rates are `A x + B u` and need nothing that `respond` works out."""
 

@@ -7,10 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ..common.arrays import Array
+from ..models.algebra import block_diag
 from ..models.arguments import setpoint_form
 from ..models.controller import Controller
 from ..models.cores.realization import Realization
 from ..models.cores.wiring import connect
+from ..models.transfer import TransferFunction
 from ..runtime.law import Law
 
 
@@ -50,3 +52,7 @@ def form_of_law(law: Law, wanted: Array, t: float) -> LinearForm:
     which = "" if stuck.all() else f" in output {', '.join(map(str, np.flatnonzero(stuck)))}"
     cause = "in manual" if manual.any() else "beyond its limit"
     return LinearForm(system, f"is {cause}{which}", is_open=True)
+
+
+def form_of_delays(delays: Array) -> Realization:
+    return block_diag([TransferFunction(1, 1, delay) for delay in delays]).core.realization

@@ -2,16 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from typing import Any
 
 import bdsim
+import numpy as np
 from bdsim.block import Block
 
+from ..runtime.switching.element import Element
 from .algebraic_loops import is_repeated
 from .bdsim_internals.run_hooks import Host
 from .bdsim_internals.wiring import feeders
-from .history.recorder import Lines, Recorder
+from .history.fitter import Lines
+from .history.recorder import Recorder
+from .history.watcher import Watcher
 from .influence import Influence, is_plain
 
 
@@ -31,6 +36,7 @@ class Run:
         self.has_repeated_passes = any(map(is_repeated, diagram.blocklist))
         self.read_in_steps: set[Block] = set()
         """The blocks whose outputs matter to the solver, and not just to the log."""
+        self.watchers: list[Watcher] = []
         self._lines: dict[Lines, Block] = {}
 
     def add_lines(self, block: Block, lines: Lines) -> list[tuple[int, float]]:
@@ -38,6 +44,27 @@ class Run:
         first = sum(len(source.delays) for source in self._lines)
         self._lines[lines] = block
         return list(enumerate(lines.delays.tolist(), first))
+
+    def watch(
+        self,
+        block: Block,
+        element: Element[Any],
+        inputs: Callable[[], list[float]],
+        state: int | None = None,
+        is_steady: bool = False,
+    ) -> Watcher:
+        """`state` is the element's among the block's. A steady one changes only at instants."""
+        first = self.host.evaluations.states_of(block).start + (state or 0)
+        states = slice(first, first + (state is not None))
+        watcher = Watcher(str(block.name), element, inputs, states, self.host.horizon)
+        watcher.start(self.host.diagram.getstate0())
+        self.watchers.append(watcher)
+        if not is_steady:
+            count, rest = len(watcher.signals), np.array(watcher.signals)
+            lines = Lines(watcher.name, np.full(count, np.inf), rest, states, None, watcher.sample)
+            channel = self.add_lines(block, lines)[0][0]
+            watcher.channels = slice(channel, channel + count)
+        return watcher
 
     def start_recording(self) -> None:
         """Once every block has started."""
@@ -52,8 +79,9 @@ class Run:
             lines.is_heard = (
                 block in self.read_in_steps or draws_corners or bool(self.host.detectors)
             )
+        scanned = [watcher for watcher in self.watchers if watcher.channels.stop]
         self.recorder = Recorder(
-            list(self._lines), self.slack, self.host.evaluations.outputs(needed)
+            list(self._lines), scanned, self.slack, self.host.evaluations.outputs(needed)
         )
 
     @contextmanager

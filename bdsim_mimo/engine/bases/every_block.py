@@ -14,7 +14,7 @@ from bdsim.block import Block
 from ...common.arrays import Array
 from ...common.time_units import common_time_unit
 from ..algebraic_loops import is_repeated, settle_false_loops
-from ..bdsim_internals.block_hooks import Arrivals, PortValue, probe
+from ..bdsim_internals.block_hooks import Arrivals, PortValue, probe, recount_states
 from ..layout import LaidOutBlock, Layout
 from ..linear_form import LinearForm
 from ..parameter import Parameter, keep_parameters, parameters_of, stray_settings
@@ -177,5 +177,6 @@ def _settle_widths(diagram: bdsim.BlockDiagram) -> None:
     inputs = probe(diagram, adopt)
     for block in _ours(diagram):
         block.check_widths(inputs[block])
+    recount_states(diagram)
     diagram_time_unit(diagram)
     settle_false_loops(diagram, inputs)

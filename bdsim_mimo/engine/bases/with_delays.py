@@ -12,7 +12,7 @@ from bdsim.block import ContinuousBlock
 
 from ...common.arrays import Array
 from ..bdsim_internals.block_hooks import PortValue
-from ..history.recorder import Lines
+from ..history.fitter import Lines
 from ..layout import Layout
 from ..linear_form import LinearForm, NoDerivative
 from ..run import Run
@@ -103,11 +103,14 @@ class DelayingBlock(BaseBlock, ContinuousBlock):
         if not len(self.block_layout.delays):
             return []
         if self.current_run is None or self.current_run.recorder is None:
-            if self._held_past is not None:
-                return list(self._held_past.tolist())
+            return self.past_outside_a_run()
+        return self.current_run.recorder.history.read(self._lines, t)
+
+    def past_outside_a_run(self) -> list[float]:
+        if self._held_past is None:
             raise RuntimeError(
                 f"{self.name} holds a delay, whose history exists only during sim.run, so bdsim's "
                 "linearize() and functions() cannot describe it. bm.linearize(bd, inputs, "
                 "outputs) can, with the delay exact"
             )
-        return self.current_run.recorder.history.read(self._lines, t)
+        return list(self._held_past.tolist())

@@ -10,6 +10,7 @@ from contextlib import suppress
 from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
 
 import bdsim
+import bdsim.blockdiagram
 from bdsim.block import Block, SampledBlock
 from bdsim.connect import Plug
 
@@ -122,6 +123,14 @@ def probe(
         if not any(changed):
             break
     return inputs
+
+
+def recount_states(diagram: bdsim.BlockDiagram) -> None:
+    """A block that takes its width from its wire has learnt it after bdsim's count."""
+    blocks = [block for block in diagram.blocklist if block.blockclass == "continuous"]
+    label = bdsim.blockdiagram._state_labels
+    diagram.statenames = [name for block in blocks for name in label(block, block.nstates, "x")]
+    diagram.nstates = len(diagram.statenames)
 
 
 def repeat_plan(diagram: bdsim.BlockDiagram, passes: int) -> None:

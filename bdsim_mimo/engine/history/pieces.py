@@ -15,7 +15,7 @@ from ..bdsim_internals.run_hooks import KICK, unsupported
 DEGREE = 7  # that of the richest dense output, DOP853's
 NODES = -np.cos(np.pi * np.arange(DEGREE + 1) / DEGREE)
 TO_POWERS = np.linalg.inv(np.vander(NODES))
-TO_TAIL = np.linalg.inv(chebyshev.chebvander(NODES, DEGREE))[-2:]
+TO_CHEBYSHEV = np.linalg.inv(chebyshev.chebvander(NODES, DEGREE))
 _FORECAST_NODES = -np.cos(np.pi * np.arange(5) / 4)
 _TO_FORECAST = np.pad(np.linalg.inv(np.vander(_FORECAST_NODES)), ((DEGREE - 4, 0), (0, 0)))
 
@@ -30,6 +30,11 @@ class Piece(NamedTuple):
     def value(self, channel: int, t: float) -> float:
         x, (a, b, c, d, e, f, g, h) = (t - self.centre) * self.stretch, self.coefficients[channel]
         return ((((((a * x + b) * x + c) * x + d) * x + e) * x + f) * x + g) * x + h
+
+    def slope(self, channel: int, t: float) -> float:
+        x, (a, b, c, d, e, f, g, _) = (t - self.centre) * self.stretch, self.coefficients[channel]
+        per_x = (((((7 * a * x + 6 * b) * x + 5 * c) * x + 4 * d) * x + 3 * e) * x + 2 * f) * x + g
+        return per_x * self.stretch
 
     def derivatives(self, t: float) -> Array:
         """Value, slope and curvature of every channel."""
@@ -53,6 +58,8 @@ class History:
         self.end = 0.0
         self.forecast: Piece | None = None
         """What stands in for the future while a step longer than a delay is tried."""
+        self.read_ahead: dict[int, float] = {}
+        """For the channels with no fixed delay: how far into the forecast each has been read."""
 
     def read(self, lines: Iterable[tuple[int, float]], t: float) -> list[float]:
         """Each (channel, delay) at time `t`."""
@@ -67,6 +74,17 @@ class History:
                 raise RuntimeError(unsupported("did not run the solver that records the delays"))
             values.append(piece.value(channel, past))
         return values
+
+    def index(self, t: float) -> int:
+        return bisect_right(self.starts, t) - 1
+
+    def piece_at(self, t: float, channels: Iterable[int]) -> Piece:
+        """For a reader whose delay varies. Any use of the forecast is noted, to be checked."""
+        if t <= self.end or self.forecast is None:
+            return self.pieces[self.index(t)]
+        for channel in channels:
+            self.read_ahead[channel] = max(t, self.read_ahead.get(channel, t))
+        return self.forecast
 
     def extend(self, pieces: list[Piece], end: float) -> None:
         self.pieces += pieces

@@ -69,7 +69,7 @@ def _fill_delays(diagram: bdsim.BlockDiagram, states: dict[Block, Array | None],
     delaying = [
         (block, x)
         for block, x in states.items()
-        if isinstance(block, DelayingBlock) and x is not None and len(block.block_layout.delays)
+        if isinstance(block, DelayingBlock) and x is not None and len(block.past_at_start())
     ]
     for _ in range(_MOST_ROUNDS):
         diagram.evaluate(states, t, sinks=False)

@@ -54,35 +54,74 @@ class Intervals:
             run.trial = False
             self._host.count_solver_time(time.perf_counter() - started)
 
-    def conclude(self, t: float, x: Array) -> None:
+    def conclude(self, t: float, x: Array) -> bool:
+        """After an evaluation that counts. True if anything has switched or jumped in it."""
+        watchers = self.run.watchers
+        for _ in range(len(watchers) + 2):
+            if not (unsettled := [watcher for watcher in watchers if watcher.react(t)]):
+                break
+            self._host.evaluations.whole(t, x)
+        else:
+            raise ValueError(f"{unsettled[0].name} switches to and fro at the one time t = {t:g}")
+        changes = [watcher.commit(t) for watcher in watchers]
         if self._is_at_start:
             self._is_at_start = False
             self._host.tick(fed_at_the_start(self._host.diagram), t)
+        return any(changes)
 
     def _integrate(self, t: float, until: float, x: Array) -> tuple[Array, float]:
+        if self.run.watchers:  # bdsim's sampled blocks and its events act after the log
+            self._reach(min(t + 8 * self.run.slack, (t + until) / 2), x)
         self._stepper.begin(t, until, x)
         while t < until and not self._host.stopped:
             step = self._stepper.advance(t, x, until)
             on_grid = self._log_within(t, step, until)
             if self._host.stopped:
                 break
-            if step.crossing is not None:
-                return self._cross(step.crossing, step.x, until)
             t, x = step.end, step.x
+            has_switched = self._switch(step)
+            if step.crossing is not None:
+                return self._cross(step.crossing, x, until)
+            if t < until and not self.run.watchers:
+                if on_grid is not None or (self._every_step and until - t > self._same_time):
+                    self._log(t if on_grid is None else on_grid, x)
+                continue
+            if self._reach(t, x):
+                has_switched = True
+                self._stepper.restart()
             if t >= until:
-                self._reach(t, x)
                 if on_grid is not None or self.run.settings.t_eval is None:
                     self._host.log(t, x)
-            elif on_grid is not None or (self._every_step and until - t > self._same_time):
-                self._log(t if on_grid is None else on_grid, x)
+            elif on_grid is not None or self._shows(t, until, has_switched):
+                self._host.log(t if on_grid is None else on_grid, x)
         return x, t
 
-    def _reach(self, t: float, x: Array) -> None:
-        """The one evaluation that counts: clocked blocks act in it."""
+    def _switch(self, step: Step) -> bool:
+        """Let the guards that ended the step take effect. True if a signal may have a corner."""
+        recorder = self.run.recorder
+        if step.cut is None or recorder is None:
+            return False
+        for watcher, guard in step.cut.switches:
+            watcher.move_to(step.x)
+            watcher.switch(guard, step.end)
+            recorder.note_switch(watcher, step.end)
+        return True
+
+    def _shows(self, t: float, until: float, has_switched: bool) -> bool:
+        """Whether the end of a step is logged, though it lies on no grid."""
+        is_apart = min(until - t, t - self._host.logged_until) > 2 * self.run.slack
+        is_wanted = self._every_step or (has_switched and self.run.settings.t_eval is None)
+        return is_apart and is_wanted
+
+    def _reach(self, t: float, x: Array) -> bool:
+        """An evaluation that counts: clocked blocks act in it, and switching ones switch."""
+        for watcher in self.run.watchers:
+            watcher.move_to(x)
         self.run.trial = False
         self._host.evaluations.whole(t, x)
-        self.conclude(t, x)
+        has_changed = self.conclude(t, x)
         self.run.trial = True
+        return has_changed
 
     def _cross(self, crossing: Crossing, x: Array, until: float) -> tuple[Array, float]:
         x = self._host.detectors.dispatch(crossing, x)
@@ -96,8 +135,11 @@ class Intervals:
         recorder, slack = self.run.recorder, self.run.slack
         if self._every_step:
             arrivals = recorder.at(step.end) if recorder else []
-            if any(b.passes == 0 for b in arrivals) and step.end - start > 32 * slack:
-                self._log(step.end - 16 * slack, step.x)  # so that a plot shows no ramp
+            may_jump = step.cut is not None or any(b.passes == 0 for b in arrivals)
+            if may_jump and step.end - start > 128 * slack:
+                self._log(
+                    step.end - 64 * slack, step.states(step.end - 64 * slack)
+                )  # so that a plot shows no ramp
             return None
         after = max(start, self._host.logged_until) + self._same_time
         times = self._grid(after, step.end + self._same_time)

@@ -11,6 +11,7 @@ from scipy.linalg import block_diag
 from ...common.arrays import Array
 from ..bdsim_internals.crossings import Crossing
 from ..bdsim_internals.evaluation import Rates
+from ..history.recorder import Cut
 from ..influence import state_matrix
 from ..run import Run
 from .held_inputs import HeldInputIntegrator
@@ -25,6 +26,7 @@ class Step(NamedTuple):
     x: Array
     states: Dense
     crossing: Crossing | None
+    cut: Cut | None
 
 
 class Stepper:
@@ -53,13 +55,17 @@ class Stepper:
         after_jump = fresh = self._after_jump or bool(recorder and recorder.at(t))
         while (step := self._try(t, x, until, after_jump, fresh)) is None:
             fresh = True
-        if recorder is not None:
+        if recorder is not None and step.end > t:
             if after_jump:
                 longest = min(self._run.settings.max_step, self._interval)
                 recorder.inspect_start(t, min(longest, max(recorder.shortest, step.end - t)))
             recorder.forget(t, step.end - t)
-        self._after_jump = False
+        self._after_jump = step.cut is not None
         return step
+
+    def restart(self) -> None:
+        """A signal has jumped where the last step ended."""
+        self._after_jump = True
 
     def _try(self, t: float, x: Array, until: float, after_jump: bool, fresh: bool) -> Step | None:
         recorder, integrator = self._recorder, self._integrator
@@ -80,13 +86,16 @@ class Stepper:
                 self._aim = crossing.time - 1e-12 * (crossing.time - t)
                 return None
             end, x_end = crossing.time, states(crossing.time)
-        if recorder is not None:
-            recorder.rtol, recorder.atol = integrator.rtol, integrator.atol
-            if not recorder.record(t, end, states):
+        cut, is_short = None, False
+        if recorder is not None and end > t:
+            recorder.fitter.rtol, recorder.fitter.atol = integrator.rtol, integrator.atol
+            if (recorded := recorder.record(t, end, states)) is None:
                 return None
+            if (cut := recorded.cut) is not None and cut.time < end:
+                end, x_end, crossing, is_short = cut.time, states(cut.time), None, True
         if self._detectors and crossing is None:
-            self._detectors.accept(end, x_end, cut_short=False)
-        return Step(end, x_end, states, crossing)
+            self._detectors.accept(end, x_end, is_short)
+        return Step(end, x_end, states, crossing, cut)
 
 
 def _integrator_for(run: Run, rates: Rates) -> Integrator:

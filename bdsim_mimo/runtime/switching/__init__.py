@@ -1,0 +1,1 @@
+"""Parts that switch between modes: relays, selectors, valves. Each is for one signal."""
