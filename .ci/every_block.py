@@ -30,6 +30,11 @@ arguments = {
     "DECOUPLER": (two, [G]),
     "DAQ": (two, [clock, rig, [0, 0], None, False]),
     "TWOTANK": (two, []),
+    "RELAY": (one, []),
+    "SELECTOR": (one, ["low"]),
+    "VALVE": (two, []),
+    "VARDELAY": (one, [2]),
+    "PIPE": (one, [2]),
 }
 ours = {name for name, info in sim.block_library.items() if info["package"] == "bdsim_mimo"}
 assert ours == set(arguments), ours ^ set(arguments)

@@ -10,13 +10,18 @@ from numpy.typing import ArrayLike
 from .engine.bdsim_internals.library import BlockDiagram, LoadingSimulator
 
 if TYPE_CHECKING:
-    from .blocks import controllers, daq, delay, linear, tanks
+    from .blocks import controllers, daq, delay, linear, switches, tanks, valve
     from .engine.bdsim_internals.library import Block
 
     class Diagram(BlockDiagram):
         """bdsim binds a factory for each block at run time; this gives each its signature."""
 
         DELAY: type[delay.Delay]
+        VARDELAY: type[delay.VarDelay]
+        PIPE: type[delay.Pipe]
+        RELAY: type[switches.Relay]
+        SELECTOR: type[switches.Selector]
+        VALVE: type[valve.Valve]
         FOPDT: type[linear.FOPDT]
         SOPDT: type[linear.SOPDT]
         PLANT: type[linear.Plant]

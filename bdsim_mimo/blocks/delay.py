@@ -1,4 +1,4 @@
-"""The transport delay."""
+"""The transport delays: fixed, set by a signal, or set by a flow."""
 
 from __future__ import annotations
 
@@ -8,15 +8,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..common.arrays import Array, flat
-from ..common.checks import delay_array, real_array
+from ..common.checks import delay_array, positive_number, real_array
 from ..engine.bases.with_delays import DelayingBlock
+from ..engine.bases.with_moving_delay import MovingDelayBlock
 from ..engine.bdsim_internals.block_hooks import Arrivals, PortValue
+from ..engine.history.readers import DelayReader, PipeReader
 from ..engine.layout import Layout
-from ..engine.linear_form import LinearForm
+from ..engine.linear_form import LinearForm, NoDerivative, form_of_delays
 from ..engine.parameter import Parameter
 from ..engine.run import Run
-from ..models.algebra import block_diag
-from ..models.transfer import TransferFunction
 
 
 class Delay(DelayingBlock):
@@ -81,7 +81,7 @@ class Delay(DelayingBlock):
             return super().linear_form()
         theta = np.zeros(len(self._late))
         theta[self._late] = self.block_layout.delays
-        return LinearForm(block_diag([TransferFunction(1, 1, x) for x in theta]).core.realization)
+        return LinearForm(form_of_delays(theta))
 
     def respond(self, t: float, inputs: list[PortValue], x: Array) -> list[PortValue]:
         values = flat(inputs[0]).copy() if self.block_layout.direct else self._before.copy()
@@ -93,3 +93,83 @@ class Delay(DelayingBlock):
 
     def _shaped(self, values: Array) -> PortValue:
         return values.reshape(self._shape) if self._shape else float(values[0])
+
+
+class VarDelay(MovingDelayBlock):
+    """`y(t) = u(t - delay(t))`, exactly, for a scalar or vector signal.
+
+    Example: `bd.VARDELAY(longest=10)`, with the signal on port 0 and the delay on port 1. A delay
+    below zero or beyond `longest` stops the run with an error. The delay is that of what leaves
+    now; for a flow that varies, that is not volume / flow, so use PIPE.
+
+    :param longest: the longest delay, for which the past is kept
+    :type longest: float
+    :param initial: the signal before the start, defaults to 0
+    :type initial: array_like
+    """
+
+    nin = 2
+    nout = 1
+    inlabels = ("signal", "delay")
+    longest = Parameter[float]()
+    initial = Parameter[ArrayLike]()
+
+    def __init__(self, longest: float, initial: ArrayLike = 0.0, **blockargs: Any) -> None:
+        self.longest, self.initial = longest, initial
+        super().__init__(**blockargs)
+
+    def prepare(self) -> Layout:
+        self._longest = positive_number("longest", self.longest)
+        before = self.keep_initial(self.initial)
+        return Layout((len(before), 1), [before], direct=True, loose_ports=(0,), drifts=True)
+
+    def new_elements(self) -> list[DelayReader]:
+        return [DelayReader(self._before.tolist(), self._longest, is_fresh=not self.cut_ports)]
+
+    def starting_output(self, inputs: list[PortValue], x: Array) -> list[PortValue]:
+        return [flat(inputs[0]) if inputs[1] == 0 else self._before]
+
+    def steady_delay(self, setting: float) -> float:
+        if not 0 <= setting <= self._longest:
+            raise NoDerivative(f"its delay there is {setting:g}, outside 0 to {self._longest:g}")
+        return setting
+
+
+class Pipe(MovingDelayBlock):
+    """Plug flow: `y(t) = u(t0)`, where the flow from `t0` to `t` adds up to `volume`.
+
+    Example: `bd.PIPE(volume=20, initial=15)`, with a temperature on port 0 and the flow on port 1.
+    The property may be a vector. While the flow stops, the output holds, and nothing enters. There
+    is no mixing and no loss of heat. A negative flow stops the run with an error.
+
+    :param volume: in the unit of the flow, times that of time
+    :type volume: float
+    :param initial: the property of what fills the pipe at the start, defaults to 0
+    :type initial: array_like
+    """
+
+    nin = 2
+    nout = 1
+    inlabels = ("property", "flow")
+    volume = Parameter[float]()
+    initial = Parameter[ArrayLike]()
+
+    def __init__(self, volume: float, initial: ArrayLike = 0.0, **blockargs: Any) -> None:
+        self.volume, self.initial = volume, initial
+        super().__init__(**blockargs)
+
+    def prepare(self) -> Layout:
+        self._volume = positive_number("volume", self.volume)
+        before = self.keep_initial(self.initial)
+        return Layout((len(before), 1), [before], direct=False, initial=np.zeros(1))
+
+    def new_elements(self) -> list[PipeReader]:
+        return [PipeReader(self._before.tolist())]
+
+    def deriv(self, t: float, u: list[PortValue], x: Array) -> Array:
+        return np.maximum(flat(u[1]), 0.0) / self._volume
+
+    def steady_delay(self, setting: float) -> float:
+        if setting <= 0:
+            raise NoDerivative("nothing flows through it there")
+        return self._volume / setting

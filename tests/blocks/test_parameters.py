@@ -31,6 +31,15 @@ BLOCKS = {
     "PLANT": ({"G": WB}, {"G": 2 * WB, "u0": [1, 2], "y0": [3, 4]}),
     "DECOUPLER": ({"G": WB}, {"G": 2 * WB, "u0": [1, 2]}),
     "TWOTANK": ({}, {"tanks": bm.TwoTank(area=90), "u0": [40, 40], "y0": [5, 6]}),
+    "VARDELAY": ({"longest": 3}, {"initial": 3}),
+    "PIPE": ({"volume": 3}, {"volume": 1, "initial": 3}),
+    "RELAY": ({}, {"high": 2, "hysteresis": 2}),
+    "SELECTOR": ({"kind": "low"}, {"kind": "high"}),
+    "VALVE": (
+        {"lag": 1},
+        {"limits": (0, 0.5), "rate_limit": 0.1, "lag": 2, "backlash": 1, "stiction": 2}
+        | {"characteristic": "quick_opening", "initial": 5},
+    ),
     "PROCESSPID": (PID, PID_CHANGES),
     "PROCESSPID_S": (PID, PID_CHANGES | {"bumpless": True}),
     "CENTRALIZED": (GAINS, OPTIONS | {"kp": 1, "ki": 1, "kd": 1, "tf": 1, "b": 1, "c": 0, "u0": 1}),
@@ -96,6 +105,7 @@ def test_every_argument_is_a_property(name):
         "blockargs",
         "measurements",
         "outputs",
+        "nin",
     }:
         assert isinstance(getattr(cls, argument), property), argument
 

@@ -12,7 +12,7 @@ from support import chain, diagram, simulator
 import bdsim_mimo as bm
 
 NAMES = """DELAY FOPDT SOPDT PLANT PROCESSPID PROCESSPID_S CONTROLLER CONTROLLER_S CENTRALIZED
-DECOUPLER DAQ TWOTANK"""
+DECOUPLER DAQ TWOTANK RELAY SELECTOR VALVE VARDELAY PIPE"""
 
 
 class Spy(bdsim.ContinuousBlock):
