@@ -10,7 +10,8 @@ from numpy.typing import ArrayLike
 
 from ..common.checks import Limits
 from ..engine.bases.with_clock import Clock
-from ..engine.bases.with_law import ControllerBlock, SampledControllerBlock
+from ..engine.bases.with_law import ControllerBlock
+from ..engine.bases.with_sampled_law import SampledControllerBlock
 from ..engine.parameter import Parameter
 from ..models.arguments import (
     ControllerLike,
@@ -83,11 +84,14 @@ class Controller(_LawParameters, ControllerBlock):
         y0: ArrayLike | None = None,
         tt: ArrayLike | None = None,
         manual: Manual = None,
+        track: bool = False,
+        feedforward: bool = False,
+        gain: bool = False,
         **blockargs: Any,
     ) -> None:
         self.design = design
         self.limits, self.u0, self.y0, self.tt, self.manual = limits, u0, y0, tt, manual
-        super().__init__(**blockargs)
+        super().__init__(**self.port_arguments(track, feedforward, gain) | blockargs)
 
     def build_law(self) -> Law:
         return _law_of_design(self)
@@ -131,15 +135,18 @@ class Centralized(_LawParameters, ControllerBlock):
         y0: ArrayLike | None = None,
         tt: ArrayLike | None = None,
         manual: Manual = None,
+        track: bool = False,
+        feedforward: bool = False,
+        gain: bool = False,
         **blockargs: Any,
     ) -> None:
         self.kp, self.ki, self.kd, self.tf, self.b, self.c = kp, ki, kd, tf, b, c
         self.limits, self.u0, self.y0, self.tt, self.manual = limits, u0, y0, tt, manual
-        super().__init__(**blockargs)
+        super().__init__(**self.port_arguments(track, feedforward, gain) | blockargs)
 
     def build_law(self) -> Law:
         K = Gains(self.kp, self.ki, self.kd, self.tf, b=self.b, c=self.c)
-        return Law(K, self.limits, self.u0, self.y0, self.tt, self.manual)
+        return Law(K, self.limits, self.u0, self.y0, self.tt, self.manual, ports=self.law_ports)
 
 
 class ProcessPID(_PidParameters, ControllerBlock):
@@ -179,12 +186,15 @@ class ProcessPID(_PidParameters, ControllerBlock):
         y0: ArrayLike | None = None,
         tt: ArrayLike | None = None,
         manual: Manual = None,
+        track: bool = False,
+        feedforward: bool = False,
+        gain: bool = False,
         **blockargs: Any,
     ) -> None:
         self._origin = kc
         self.kc, self.ti, self.td, self.tf, self.b, self.c = _spelled_out(kc, ti, td, tf, b, c, tt)
         self.limits, self.bias, self.y0, self.tt, self.manual = limits, bias, y0, tt, manual
-        super().__init__(**blockargs)
+        super().__init__(**self.port_arguments(track, feedforward, gain) | blockargs)
 
     def build_law(self) -> Law:
         return _law_of_settings(self, self._origin)
@@ -217,11 +227,14 @@ class Controller_S(_LawParameters, SampledControllerBlock):
         tt: ArrayLike | None = None,
         manual: Manual = None,
         bumpless: bool = False,
+        track: bool = False,
+        feedforward: bool = False,
+        gain: bool = False,
         **blockargs: Any,
     ) -> None:
         self.design, self.bumpless = design, bumpless
         self.limits, self.u0, self.y0, self.tt, self.manual = limits, u0, y0, tt, manual
-        super().__init__(clock, **blockargs)
+        super().__init__(clock, **self.port_arguments(track, feedforward, gain) | blockargs)
 
     def build_law(self) -> Law:
         law = _law_of_design(self)
@@ -259,12 +272,15 @@ class ProcessPID_S(_PidParameters, SampledControllerBlock):
         tt: ArrayLike | None = None,
         manual: Manual = None,
         bumpless: bool = False,
+        track: bool = False,
+        feedforward: bool = False,
+        gain: bool = False,
         **blockargs: Any,
     ) -> None:
         self._origin, self.bumpless = kc, bumpless
         self.kc, self.ti, self.td, self.tf, self.b, self.c = _spelled_out(kc, ti, td, tf, b, c, tt)
         self.limits, self.bias, self.y0, self.tt, self.manual = limits, bias, y0, tt, manual
-        super().__init__(clock, **blockargs)
+        super().__init__(clock, **self.port_arguments(track, feedforward, gain) | blockargs)
 
     def build_law(self) -> Law:
         law = _law_of_settings(self, self._origin)
@@ -287,7 +303,8 @@ def _law_of_design(block: Controller | Controller_S) -> Law:
     gains = None if plant is None else plant.dcgain()
     found = getattr(design, "robustness", None)
     settings = block.limits, block.u0, block.y0, block.tt, block.manual
-    return Law(K, *settings, plant_gains=gains, crossover=0.0 if found is None else found.crossover)
+    crossover = 0.0 if found is None else found.crossover
+    return Law(K, *settings, plant_gains=gains, crossover=crossover, ports=block.law_ports)
 
 
 def _looks_like_a_plant(K: TransferMatrix) -> bool:
@@ -300,7 +317,16 @@ def _law_of_settings(block: ProcessPID | ProcessPID_S, origin: ArrayLike | PidLi
     given = held_controller(origin)
     settings = StandardForm(block.kc, block.ti, block.td, block.tf, block.b, block.c)
     K = settings.controller(None if given is None else given.time_unit)
-    return Law(K, block.limits, block.bias, block.y0, block.tt, block.manual, u0_name="bias")
+    return Law(
+        K,
+        block.limits,
+        block.bias,
+        block.y0,
+        block.tt,
+        block.manual,
+        u0_name="bias",
+        ports=block.law_ports,
+    )
 
 
 def _spelled_out(

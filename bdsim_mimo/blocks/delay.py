@@ -127,7 +127,7 @@ class VarDelay(MovingDelayBlock):
         return [DelayReader(self._before.tolist(), self._longest, is_fresh=not self.cut_ports)]
 
     def starting_output(self, inputs: list[PortValue], x: Array) -> list[PortValue]:
-        return [flat(inputs[0]) if inputs[1] == 0 else self._before]
+        return [flat(inputs[0]) if inputs[1] == 0 and not self.cut_ports else self._before]
 
     def steady_delay(self, setting: float) -> float:
         if not 0 <= setting <= self._longest:

@@ -10,9 +10,11 @@ from ..common.arrays import Array
 from ..models.algebra import block_diag
 from ..models.arguments import setpoint_form
 from ..models.controller import Controller
+from ..models.cores.minimal import minimal
 from ..models.cores.realization import Realization
 from ..models.cores.wiring import connect
 from ..models.transfer import TransferFunction
+from ..runtime.anti_windup import tracking_matrix, unwinding
 from ..runtime.law import Law
 
 
@@ -29,9 +31,14 @@ class NoDerivative(ValueError):
     """The message is a clause about the block, such as "it has a corner there"."""
 
 
-def form_of_law(law: Law, wanted: Array, t: float) -> LinearForm:
-    """From [pv, sp]. `wanted` is the output before any limit."""
-    (m, n), (low, high) = law.shape, law.limits
+def form_of_law(
+    law: Law, wanted: Array, t: float, fastest: float, gain: Array | None
+) -> LinearForm:
+    """From all its ports. `wanted` is the output before any limit; `fastest` is the law's.
+
+    `gain` is what comes in at that port.
+    """
+    low, high = law.limits
     manual = np.array([value is not None for value in law.schedule.at(t)])
     if (~manual & ((wanted == low) | (wanted == high))).any():
         raise NoDerivative(
@@ -46,12 +53,39 @@ def form_of_law(law: Law, wanted: Array, t: float) -> LinearForm:
         )
     if isinstance(K, Controller):
         K.core.require_filter()
-    system = connect([setpoint_form(K)], np.roll(np.eye(2 * n), n, axis=1), np.eye(m) * ~stuck)
+    system = _from_ports(law, fastest, gain, np.diag(1.0 * ~stuck))
     if not stuck.any():
-        return LinearForm(system)
+        return LinearForm(system, None if gain is None else f"is taken at a fixed gain of {gain}")
     which = "" if stuck.all() else f" in output {', '.join(map(str, np.flatnonzero(stuck)))}"
     cause = "in manual" if manual.any() else "beyond its limit"
     return LinearForm(system, f"is {cause}{which}", is_open=True)
+
+
+def _from_ports(law: Law, fastest: float, scheduled: Array | None, passed: Array) -> Realization:
+    """`u = gain K (sp - pv) + feedforward + W / s (track - u)`, with a column for every port."""
+    (m, n), names = law.shape, law.ports.names
+    widths = [
+        n,
+        n,
+        *(len(scheduled) if name == "gain" and scheduled is not None else m for name in names),
+    ]
+    gain = np.ones(m) if scheduled is None else scheduled * np.ones(m)
+    pv, sp, *others = np.split(np.eye(sum(widths)), np.cumsum(widths))
+    ports = dict(zip(names, others))
+    added, own = ports.get("feedforward", np.zeros((m, pv.shape[1]))), setpoint_form(law.controller)
+    if "track" not in ports:
+        return connect([own], np.vstack([sp, pv]), passed * gain, through=passed @ added)
+    if law.is_general:
+        raise NoDerivative("it is a general system with a track port")
+    W = np.transpose([unwinding(tracking_matrix(law, fastest), unit, gain) for unit in np.eye(m)])
+    reset = Realization(np.zeros((m, m)), W, np.eye(m), np.zeros((m, m)))
+    pick = np.hstack([np.diag(gain), np.eye(m)])
+    drive = np.vstack([sp, pv, ports["track"] - added])
+    loop = np.vstack([np.zeros((2 * n, 2 * m)), -pick])
+    # The integrals and the reset share their states, of which one set is now hidden.
+    return minimal(
+        connect([own, reset], drive, passed @ pick, loop, passed @ added), origin_only=True
+    )
 
 
 def form_of_delays(delays: Array) -> Realization:

@@ -36,6 +36,7 @@ class Run:
         self.has_repeated_passes = any(map(is_repeated, diagram.blocklist))
         self.read_in_steps: set[Block] = set()
         """The blocks whose outputs matter to the solver, and not just to the log."""
+        self.after_each_instant: list[Callable[[], None]] = []
         self.watchers: list[Watcher] = []
         self._lines: dict[Lines, Block] = {}
 

@@ -25,7 +25,7 @@ def tracking_matrix(law: Law, fastest: float, sample_time: float = 0.0) -> Array
     if law.is_general:  # see `observer.py`
         return np.zeros((law.shape[0],) * 2)
     kp, ki = law.decoupler_gain @ law.K.kp, law.decoupler_gain @ law.K.ki
-    shape = _unwinding(ki, law.K.ki, law.plant_gains)
+    shape = _unit_tracking(ki, law.K.ki, law.plant_gains)
     times = law.tt
     if times is None:
         coupled = np.count_nonzero(shape) > np.count_nonzero(np.diag(shape))
@@ -39,7 +39,7 @@ def tracking_matrix(law: Law, fastest: float, sample_time: float = 0.0) -> Array
     return tracking
 
 
-def _unwinding(ki: Array, loops: Array, gains: Array | None) -> Array:
+def _unit_tracking(ki: Array, loops: Array, gains: Array | None) -> Array:
     """W for a tracking time of one.
 
     `ki` includes any decoupler's steady gain, `loops` does not, and `gains` is G(0) if known.
@@ -77,3 +77,14 @@ def _sound(ki: Array, gains: Array | None) -> bool:
             if np.linalg.eigvals(gains[np.ix_(free, free)] @ rest).real.min() <= 0:
                 return False
     return True
+
+
+def before_gain(shortfall: Array, gain: Array | None) -> Array:
+    """A shortfall of the outputs, as the terms in front of a scheduled gain see it."""
+    return shortfall if gain is None else shortfall / np.where(gain, gain, 1.0)
+
+
+def unwinding(tracking: Array, shortfall: Array, gain: Array | None) -> Array:
+    """`W shortfall`. A gain for each output changes their units, and W with them."""
+    rates: Array = tracking.dot(before_gain(shortfall, gain))
+    return rates if gain is None else rates * np.where(gain, gain, 1.0)

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from ..common.arrays import Array
 from ..solver.state_equations import Equations
-from .anti_windup import tracking_matrix
+from .anti_windup import before_gain, tracking_matrix, unwinding
 from .law import Law
 from .manual import Mode
 from .operating_point import Actuators, OperatingPoint
@@ -29,17 +29,36 @@ class ContinuousLaw:
     """
 
     def __init__(
-        self, law: Law, first_y: Array, actuators: Actuators | None = None, fastest: float = 1e-3
+        self,
+        law: Law,
+        first_y: Array,
+        actuators: Actuators | None = None,
+        fastest: float = 1e-3,
+        first_feedforward: Array | None = None,
     ) -> None:
-        self._first_y, self._actuators, self._fastest = first_y.copy(), actuators, fastest
+        self._first_y, self._actuators, self.fastest = first_y.copy(), actuators, fastest
         self._adopt(law)
         self._rest, self.last_transfer = self._point.derivative_rest, 0.0
         self._mode = Mode(law.schedule.at(0.0), self._point.u0)
+        if first_feedforward is not None and self._point.is_found:
+            self._mode.offset = -first_feedforward
         self._fold()
 
-    def output(self, y: ArrayLike, r: ArrayLike, x: Array, delayed: Sequence[float] = ()) -> Array:
-        """`delayed` is what comes out of the delays of the law's dynamics."""
+    def output(
+        self,
+        y: ArrayLike,
+        r: ArrayLike,
+        x: Array,
+        delayed: Sequence[float] = (),
+        added: Array | None = None,
+        gain: Array | None = None,
+    ) -> Array:
+        """`delayed` is what comes out of the delays of the law's dynamics.
+
+        `added` goes into the output inside the limits, and `gain` multiplies `scheduled`.
+        """
         self._signals, self._delayed = np.concatenate((y, r, x), axis=None), delayed
+        self._added, self._gain = added, gain
         return self._evaluate()
 
     @property
@@ -47,20 +66,38 @@ class ContinuousLaw:
         """The output before any limit, and as if in automatic."""
         return self._wanted
 
-    def rates(self) -> Array:
-        if self._unlimited and self._dynamics is None:
-            return self._term_rates
-        unwinding: Array = self._tracking.dot(self._u - self._wanted)
-        if self._dynamics is None:
-            return self._term_rates + np.concatenate((unwinding, np.zeros(self._errors)))
-        # Here the unwinding has states of its own, added after the decoupler, where limits act.
-        inner = self._dynamics.rates.dot(self._into_dynamics)
-        return np.concatenate((self._term_rates, unwinding, inner))
+    @property
+    def scheduled(self) -> Array:
+        """The part of the output that a gain multiplies. Without dynamics, not the integrals."""
+        if self._dynamics is not None:
+            part: Array = self._dynamics.outputs.dot(self._into_dynamics)
+            return part
+        part = self._without_integrals.dot(self._signals)
+        return part + self._idle_terms
 
-    def sent(self) -> Array:
+    def rates(self, actual: Array | None = None, gain: Array | None = None) -> Array:
+        """`actual` is what became of the output, if something beyond the limits can change it.
+
+        `gain` multiplies the rates of integrals that are no part of `scheduled`.
+        """
+        if self._unlimited and self._dynamics is None and actual is None and gain is None:
+            return self._term_rates
+        shortfall = self._shortfall(actual)
+        extra = unwinding(self._tracking, shortfall, self._gain)
+        if self._dynamics is None:
+            rates = self._term_rates.copy()
+            if gain is not None:
+                rates[: self._terms] *= gain
+            rates[: self._terms] += extra
+            return rates
+        # Here the unwinding has states of its own, added after the decoupler, where limits act.
+        inner = self._dynamics.rates.dot(self._with_shortfall(shortfall))
+        return np.concatenate((self._term_rates, extra, inner))
+
+    def sent(self, actual: Array | None = None) -> Array:
         """What enters the delays of the law's dynamics."""
         assert self._dynamics is not None
-        entering: Array = self._dynamics.sent.dot(self._into_dynamics)
+        entering: Array = self._dynamics.sent.dot(self._with_shortfall(self._shortfall(actual)))
         return entering
 
     @property
@@ -104,10 +141,10 @@ class ContinuousLaw:
         self._cuts = np.cumsum([n, n, m, n]).tolist()
         """Where y, r, the integrals and the filters end in a point; other states follow."""
         self._point = OperatingPoint(law, self._first_y, self._actuators)
-        dynamics = law.running_dynamics(self._actuators is not None, self._fastest)
+        dynamics = law.running_dynamics(self._actuators is not None, self.fastest)
         self._dynamics = None if dynamics is None else Equations(dynamics)
         self._no_shortfall = np.zeros(law.shape[0] * law.is_general)
-        self._tracking = tracking_matrix(law, self._fastest)
+        self._tracking = tracking_matrix(law, self.fastest)
 
     def _fold(self) -> None:
         """Fold the terms into one affine map from [y, r, states] to [v, Ki e, filter rates].
@@ -125,6 +162,7 @@ class ContinuousLaw:
         self._bias = self._point.u0 + self._mode.offset
         idle_rates = -speeds * self._rest
         idle_v = self._point.proportional_term(np.zeros(n), np.zeros(n)) + K.kd @ idle_rates
+        self._without_integrals, self._idle_terms = v - integrals, idle_v
         if self._dynamics is None:
             idle_v = idle_v + self._bias
         self._constant = np.concatenate([idle_v, np.zeros(m), idle_rates])
@@ -139,14 +177,26 @@ class ContinuousLaw:
             correction, inner = own_states[: len(self._bias)], own_states[len(self._bias) :]
             self._into_dynamics = np.concatenate((inner, wanted, self._no_shortfall, self._delayed))
             wanted = self._dynamics.outputs.dot(self._into_dynamics) + correction + self._bias
+        if self._gain is not None:
+            wanted = wanted + (self._gain - 1) * self.scheduled
+        if self._added is not None:
+            wanted = wanted + self._added
         self._wanted = wanted
         self._u = (
             wanted if self._unlimited else self._point.limits.clip(self._mode.override(wanted))
         )
-        if self._law.is_general and not self._unlimited:
-            end = len(self._into_dynamics) - len(self._delayed)
-            self._into_dynamics[end - len(wanted) : end] = self._u - wanted
         return self._u
+
+    def _shortfall(self, actual: Array | None) -> Array:
+        return (self._u if actual is None else actual) - self._wanted
+
+    def _with_shortfall(self, shortfall: Array) -> Array:
+        """All that goes into the dynamics. Those of a general system take the shortfall too."""
+        if not self._law.is_general:
+            return self._into_dynamics
+        known, end = self._into_dynamics.copy(), len(self._into_dynamics) - len(self._delayed)
+        known[end - len(shortfall) : end] = before_gain(shortfall, self._gain)
+        return known
 
     def _transfer(self, t: float, hold_output: bool) -> None:
         """See where the new mode and gains would put the output, then offset it back."""

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -16,6 +18,21 @@ from .manual import Manual, Mode, Schedule
 from .observer import with_tracking_input
 
 _INSTANT = 1000.0  # a mode that is so much faster than anything that matters only stalls a solver
+
+
+class Ports(NamedTuple):
+    """Which signals a law takes beside the measurement and the set point."""
+
+    track: bool = False
+    feedforward: bool = False
+    gain: bool = False
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return tuple(name for name, present in zip(self._fields, self) if present)
+
+
+NO_PORTS = Ports()
 
 
 class Law:
@@ -38,6 +55,7 @@ class Law:
         plant_gains: Array | None = None,
         u0_name: str = "u0",
         crossover: float = 0.0,
+        ports: Ports = NO_PORTS,
     ) -> None:
         m, n = K.shape
         self.controller, self.shape, self.time_unit = K, K.shape, K.time_unit
@@ -49,7 +67,7 @@ class Law:
                 f"{self.limits.high}; their form is (low, high), each one number or one per output"
             )
         self.y0 = None if y0 is None else real_vector("y0", y0, n)
-        self.crossover = crossover
+        self.crossover, self.ports = crossover, ports
         self.is_general = not isinstance(K, Controller)
         self.K = K if isinstance(K, Controller) else Controller(np.eye(n))
         """The PID terms. For a general system, they just form the error."""
@@ -65,11 +83,19 @@ class Law:
         self.tt = None if tt is None else real_vector("tt", tt, m, infinite=True)
         if self.tt is not None and self.tt.min() <= 0:
             raise ValueError("tt must be positive; inf turns the anti-windup off")
+        if ports.track and self.tt is not None and np.isinf(self.tt).all():
+            raise ValueError("tt=inf turns the anti-windup off, so the track port would do nothing")
         self.schedule = Schedule(manual, self.limits)
         finite = plant_gains is not None and np.isfinite(plant_gains).all()
         self.plant_gains = plant_gains if finite else None
 
-    def first_output(self, y: Array | None = None, r: Array | None = None) -> Array:
+    def first_output(
+        self,
+        y: Array | None = None,
+        r: Array | None = None,
+        feedforward: Array | None = None,
+        gain: Array | None = None,
+    ) -> Array:
         """Without any derivative kick, and unless a rig says otherwise. By default, at no error."""
         (m, n), K = self.shape, self.K
         u0 = np.zeros(m) if self.u0 is None else self.u0
@@ -79,6 +105,9 @@ class Law:
             move = K.kp @ (K.b * (r - y0) - (y - y0))
             if self.dynamics is not None:
                 move = self.dynamics.D[:m, : len(move)] @ move
+        move = move * (1.0 if gain is None else gain) + (
+            0.0 if feedforward is None else feedforward
+        )
         return self.limits.clip(Mode(self.schedule.at(0.0), u0).override(u0 + move))
 
     def running_dynamics(
@@ -90,7 +119,8 @@ class Law:
         """
         if self.dynamics is None or not self.is_general:
             return self.dynamics
-        needed = on_a_rig or np.isfinite(self.limits).any() or self.schedule.has_manual
+        is_limited = on_a_rig or np.isfinite(self.limits).any()
+        needed = is_limited or self.schedule.has_manual or self.ports.track
         tt = self.tt if needed else np.full(self.shape[0], np.inf)
         instant = _INSTANT * max(1 / fastest, self.crossover)
         return with_tracking_input(with_instant_modes(self.dynamics, instant), tt, fastest, period)

@@ -28,6 +28,8 @@ class OperatingPoint:
         if actuators is not None and actuators.present is not None:
             found_u0, found_y0 = actuators.present, first_y
         self.u0 = found_u0 if law.u0 is None else law.u0
+        self.is_found = law.u0 is None and actuators is not None and actuators.present is not None
+        """If so, `u0` already holds whatever feedforward there is at the start."""
         self.y0 = found_y0 if law.y0 is None else law.y0
         self.limits = law.limits if actuators is None else law.limits.within(actuators.limits)
         """Narrowed to the rig's, so that the anti-windup knows of them."""

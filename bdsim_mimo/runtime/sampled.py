@@ -6,11 +6,11 @@ import math
 
 import numpy as np
 
-from ..common.arrays import Array
+from ..common.arrays import Array, Mask
 from ..common.checks import Bounds
 from ..models.controller import Controller
 from ..solver.state_equations import SampledEquations
-from .anti_windup import tracking_matrix
+from .anti_windup import before_gain, tracking_matrix, unwinding
 from .law import Law
 from .manual import Mode
 from .operating_point import Actuators, OperatingPoint
@@ -38,39 +38,72 @@ class SampledLaw:
         self._integral = np.zeros(law.K.shape[0])
         self._correction, self._slope = np.zeros(m), np.zeros(n)
         self._derivative_input = self._point.derivative_rest
-        self._releasing = np.full(m, bumpless)
+        self._gain: Array | None = None
+        self._unscheduled, self._is_first = np.zeros(m), True
+        self._releasing: Mask | None = np.full(m, bumpless)
         """The outputs that must carry on from their held values at the next step."""
         self.held = self._point.u0
 
-    def step(self, t: float, y: Array, r: Array, reachable: Bounds | None = None) -> Array:
-        """`reachable` narrows this one output, as a rig's rate limit does."""
+    def step(
+        self,
+        t: float,
+        y: Array,
+        r: Array,
+        reachable: Bounds | None = None,
+        feedforward: Array | None = None,
+        gain: Array | None = None,
+    ) -> Array:
+        """`reachable` narrows this one output, as a rig's rate limit does.
+
+        With a track port, `follow` must be called before the next step.
+        """
         K, T, mode = self._law.K, self._period, self._mode
         self._y, self._r = y.copy(), r.copy()
         self._filter(K.c * r - y)
-        v = terms = self._proportional_and_derivative() + self._integral
+        v = self._terms = self._proportional_and_derivative() + self._integral
         if self._dynamics is not None and self._law.is_general:
-            v = self._dynamics.outputs_for(np.r_[terms, np.zeros(len(self.held))])
+            v = self._dynamics.outputs_for(np.r_[self._terms, np.zeros(len(self.held))])
         elif self._dynamics is not None:
-            v = self._dynamics.step(terms)
+            v = self._dynamics.step(self._terms)
+        if gain is not None:
+            v = self._scheduled(v, gain)
+        if feedforward is not None:
+            if self._is_first and self._point.is_found:
+                mode.offset = mode.offset - feedforward
+            v = v + feedforward
         wanted = v + self._correction + self._point.u0 + mode.offset
 
-        released, self._releasing = self._releasing, np.zeros_like(self._releasing)
         just_after = t + min(1e-6, T / 4)  # a tick may fall a rounding error short of its time
+        released, self._releasing, self._is_first = self._releasing, None, False
         if (setting := self._law.schedule.at(just_after)) != mode.setting:
             released = mode.switch(setting, self.held)
-        if released.any():
+        if released is not None:
             mode.offset = mode.offset + released * (self.held - wanted)
             wanted = np.where(released, self.held, wanted)
 
         u = self._point.limits.clip(mode.override(wanted))
-        self.held = u if reachable is None else reachable.clip(u)
+        self.held, self._wanted = u if reachable is None else reachable.clip(u), wanted
         self._integral = self._integral + T * K.ki @ (r - y)
-        self._correction = self._correction + self._tracking @ (self.held - wanted)
+        if not self._law.ports.track:
+            self.follow(self.held)
+        return self.held
+
+    def follow(self, actual: Array) -> None:
+        """Unwind by what became of the latest output."""
+        shortfall = actual - self._wanted
+        self._correction = self._correction + unwinding(self._tracking, shortfall, self._gain)
         if self._dynamics is not None and self._law.is_general:
             # The shortfall acts within this sample too, so it is solved for: no period is too long.
-            own = np.eye(len(wanted)) + self._dynamics.direct[:, len(terms) :]
-            self._dynamics.step(np.r_[terms, np.linalg.solve(own, self.held - wanted)])
-        return self.held
+            own = np.eye(len(shortfall)) + self._dynamics.direct[:, len(self._terms) :]
+            seen = np.linalg.solve(own, before_gain(shortfall, self._gain))
+            self._dynamics.step(np.r_[self._terms, seen])
+
+    def _scheduled(self, v: Array, gain: Array) -> Array:
+        """The velocity form: each move is the law's own, times the present gain."""
+        if self._gain is not None:
+            self._correction = self._correction + (self._gain - gain) * self._unscheduled
+        self._gain, self._unscheduled = gain.copy(), v
+        return gain * v
 
     def change(self, law: Law) -> None:
         """Go on under `law`, after at least one step. The integral absorbs any change of gains."""

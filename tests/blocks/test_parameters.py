@@ -101,12 +101,8 @@ def test_an_assignment_gives_the_block_that_the_constructor_would(name):
 @pytest.mark.parametrize("name", BLOCKS)
 def test_every_argument_is_a_property(name):
     cls = type(driven(name))
-    for argument in set(inspect.signature(cls).parameters) - {
-        "blockargs",
-        "measurements",
-        "outputs",
-        "nin",
-    }:
+    of_ports = "measurements", "outputs", "nin", "track", "feedforward", "gain"
+    for argument in set(inspect.signature(cls).parameters) - {"blockargs", *of_ports}:
         assert isinstance(getattr(cls, argument), property), argument
 
 

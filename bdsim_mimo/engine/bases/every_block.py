@@ -130,7 +130,8 @@ class BaseBlock(LaidOutBlock):
         if self.current_run is None and self.being_compiled:
             if not self.widths_settled:
                 _settle_widths(self.whole_diagram)
-            fits = all(self._takes(port, value) for port, value in enumerate(u))
+            loose = self.cut_ports.intersection(self.block_layout.loose_ports)
+            fits = all(port in loose or self._takes(port, value) for port, value in enumerate(u))
             return self.starting_output(u, x) if fits else self.block_layout.blank
         if self._first_pass:  # its inputs are still those of an earlier run
             self._first_pass = False

@@ -27,7 +27,6 @@ class TickingBlock(BaseBlock, SampledBlock):
 
     clock = Parameter[Clock]("never")
     tick_count = 0
-    ports_read_later: frozenset[int] = frozenset()
 
     def __init__(self, clock: Clock, **blockargs: Any) -> None:
         if not hasattr(clock, "add_block"):
@@ -53,14 +52,6 @@ class TickingBlock(BaseBlock, SampledBlock):
         if self.tick_count and self.whole_diagram.nstates and not run.solver_ran:
             raise RuntimeError(unsupported("did not run the solver that guards the ticks"))
         return True
-
-    def settled_inputs(self, t: float) -> list[PortValue]:
-        """At a tick. In a loop that was cut, those that bdsim passes may be of an earlier time."""
-        run = self.current_run
-        if run is not None and (run.has_repeated_passes or self.cut_ports - self.ports_read_later):
-            with run.trying():
-                run.host.evaluate(t)
-        return self.inport_values
 
     def start(self, simstate: bdsim.SimulationState) -> None:
         if self.clock not in self.whole_diagram.clocklist:

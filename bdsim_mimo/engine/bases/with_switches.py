@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from ...common.arrays import Array, flat
 from ...runtime.switching.element import Element
 from ..bdsim_internals.block_hooks import Arrivals, PortValue
+from ..history.readers import HistoryElement
 from ..history.watcher import Watcher
 from ..run import Run
 from .with_delays import DelayingBlock
@@ -64,7 +65,7 @@ class SwitchingBlock(DelayingBlock):
     def starting_output(self, inputs: list[PortValue], x: Array) -> list[PortValue]:
         values: list[float] = []
         for element, now in zip(self.new_elements(), self.inputs_by_element(inputs)):
-            if element.reads_history or len(self.block_layout.initial):
+            if isinstance(element, HistoryElement) or len(self.block_layout.initial):
                 return self.block_layout.blank
             before = [*element.at_rest, *element.derived(0.0, element.at_rest, 0.0)]
             element.jump(0.0, before, [*now, *element.derived(0.0, now, 0.0)])

@@ -26,16 +26,17 @@ class Forecaster:
     def prepare(self, limit: float, calm: float, present: Callable[[], list[float]]) -> float:
         """The limit for the next step. The signals have been smooth for the time `calm`."""
         history, shortest = self._history, self._shortest
-        history.forecast, history.read_ahead = None, {}
+        was_read_ahead, history.forecast, history.read_ahead = bool(history.read_ahead), None, {}
         if self._repeat is not None:
             (history.forecast, length), self._repeat = self._repeat, None
             return min(limit, length)
-        limit = min(limit, self._reach_ahead)
+        if self._reads_ahead:
+            limit = min(limit, self._reach_ahead, 3 * calm if calm and was_read_ahead else limit)
         step = min(limit, self._reach, shortest + calm)
         if step < 2 * shortest or shortest == math.inf:
             self._reach *= 1.1
             step = min(limit, shortest)
-        if step > shortest or (self._reads_ahead and calm > step / 2):
+        if step > shortest or (self._reads_ahead and 3 * calm >= step):
             history.extrapolate(min(calm, 2 * step))
         elif self._reads_ahead:
             history.forecast = constant(history.end, present())

@@ -109,4 +109,6 @@ class History:
             self.read([(channel, 0.0) for channel in channels], min(t, self.end))
             for t in (centre + _FORECAST_NODES / stretch).tolist()
         ]
-        self.forecast = Piece(self.end, centre, stretch, (_TO_FORECAST @ samples).T.tolist())
+        coefficients = (_TO_FORECAST @ np.subtract(samples, samples[-1])).T  # constants stay exact
+        coefficients[:, -1] += samples[-1]
+        self.forecast = Piece(self.end, centre, stretch, coefficients.tolist())

@@ -9,7 +9,8 @@ from typing import NamedTuple
 
 from scipy.optimize import brentq
 
-from ...runtime.switching.element import Element, Guard
+from ...common.arrays import Array
+from ...runtime.switching.element import Element, Guard, Mode
 from .fitter import Fitter
 from .pieces import History
 
@@ -25,21 +26,34 @@ class Corner(NamedTuple):
     passes: int
 
 
-class Reader(Element[float]):
+class HistoryElement(Element[Mode]):
+    """Its output comes from the recorded signals, up to the present."""
+
+    def connect(self, history: History, fitter: Fitter, first_channel: int) -> None:
+        self._history, self._fitter, self._first = history, fitter, first_channel
+
+    def forecast_errors(self, usual: Array) -> Array:
+        """Those that it can bear in its signals."""
+        return usual
+
+    def arrive(self, t: float, signals: Sequence[float]) -> None:
+        """A step has been accepted and recorded."""
+
+
+class Reader(HistoryElement[float]):
     """The inputs are the signals, then what sets the delay.
 
     The mode is the time of the last corner that has come out. Up to the next, the past is smooth,
     and beyond either it is continued, so that the solver meets no jump until the mode changes.
     """
 
-    reads_history = True
-
     def __init__(self, initial: Sequence[float]) -> None:
         self.at_rest, self.mode, self._width = [*initial, 0.0], -math.inf, len(initial)
         self._corners = [Corner(-math.inf, -math.inf, 0)]
 
     def connect(self, history: History, fitter: Fitter, first_channel: int) -> None:
-        self._history, self._fitter, self._margin = history, fitter, 16 * history.slack
+        super().connect(history, fitter, first_channel)
+        self._margin = 16 * history.slack
         self._channels = range(first_channel, first_channel + self._width)
         self._setting, self._position = self._channels.stop, self._channels.stop + 1
 

@@ -15,7 +15,7 @@ from ..bdsim_internals.evaluation import Evaluate
 from .fitter import Fitted, Fitter, Lines
 from .forecaster import Forecaster
 from .pieces import History, Piece, constant
-from .readers import Reader
+from .readers import HistoryElement, Reader
 from .watcher import Watcher
 
 _KINK_PASSES = 4  # a kink is smoother at each pass, and soon the solver's error control will do
@@ -56,11 +56,17 @@ class Recorder:
         self._delays = np.where(is_heard, delays, np.inf)
         self.heard_delays: list[float] = sorted(set(self._delays.tolist()) - {math.inf})
         self.shortest = min(self.heard_delays, default=math.inf)
-        self._readers = {w.element: w.channels for w in watchers if isinstance(w.element, Reader)}
-        for reader, channels in self._readers.items():
-            reader.connect(self.history, self.fitter, channels.start)
-        reads_ahead = any(watcher.element.reads_history for watcher in watchers)
-        self._forecaster = Forecaster(self.history, self._delays, reads_ahead)
+        self._users = {
+            w.element: w.channels for w in watchers if isinstance(w.element, HistoryElement)
+        }
+        self._readers = {
+            e: channels for e, channels in self._users.items() if isinstance(e, Reader)
+        }
+        for element, channels in self._users.items():
+            element.connect(self.history, self.fitter, channels.start)
+        self.safe_step = 0.0 if self._users else self.shortest
+        """A step of this length needs no forecast."""
+        self._forecaster = Forecaster(self.history, self._delays, bool(self._users))
         self._breakpoints: list[Breakpoint] = []
         self._smooth_since, self._steps, self._after_jump = 0.0, 0, True
 
@@ -98,7 +104,10 @@ class Recorder:
         slip = np.zeros(0)
         if forecast is not None:
             slip = 10 * self.fitter.allowed() + self.fitter.atol
-            if not self._forecaster.held(forecast, pieces, slip):
+            bearable = slip.copy()
+            for element, channels in self._users.items():
+                bearable[channels] = element.forecast_errors(slip[channels])
+            if not self._forecaster.held(forecast, pieces, bearable):
                 history.rewind(a)
                 for time, _ in jumps:
                     insort(self._breakpoints, Breakpoint(time, 1))

@@ -14,6 +14,7 @@ from ...common.arrays import Array, flat
 from ...runtime.switching.element import Element, Guard
 from .fitter import Fitted
 from .pieces import DEGREE, TO_CHEBYSHEV, Piece
+from .readers import HistoryElement
 
 _TO_SLOPE = np.vstack([chebyshev.chebder(np.eye(DEGREE + 1)), np.zeros(DEGREE + 1)])
 _CHATTER = 200  # switches over which their pace is taken
@@ -78,7 +79,11 @@ class Watcher:
 
     def arrive(self, t: float, piece: Piece, noise: Array) -> None:
         """An accepted step has ended with that piece."""
-        self.signals = [piece.value(k, t) for k in range(self.channels.start, self.channels.stop)]
+        channels = range(self.channels.start, self.channels.stop)
+        self.signals = [piece.value(channel, t) for channel in channels]
+        if isinstance(self.element, HistoryElement):
+            self.element.arrive(t, self.signals)
+            self._kept = self.element.mode
         self._noise = noise[self.channels][: len(self.element.at_rest)].tolist()
         self._has_just_switched = False
 

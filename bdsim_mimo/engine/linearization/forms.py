@@ -15,8 +15,8 @@ from ...models.cores.network import Network
 from ...models.cores.realization import Realization
 from ...models.cores.wiring import in_series
 from ..bases.every_block import BaseBlock
-from ..bases.with_law import SampledControllerBlock
 from ..bases.with_rig import RigBlock
+from ..bases.with_sampled_law import SampledControllerBlock
 from ..bdsim_internals.wiring import clock_of
 from ..linear_form import LinearForm, NoDerivative
 from .slopes import slopes

@@ -36,7 +36,7 @@ class Integrator(Protocol):
 
 
 class SciPyIntegrator:
-    """`shortest` is the shortest delay, which is the least that `limit` will usually be."""
+    """`shortest` is the least that a step's `limit` will usually be."""
 
     def __init__(
         self, settings: SolverSettings, rates: Rates, slack: float, shortest: float

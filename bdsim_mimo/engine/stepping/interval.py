@@ -64,6 +64,8 @@ class Intervals:
         else:
             raise ValueError(f"{unsettled[0].name} switches to and fro at the one time t = {t:g}")
         changes = [watcher.commit(t) for watcher in watchers]
+        for action in self.run.after_each_instant:
+            action()
         if self._is_at_start:
             self._is_at_start = False
             self._host.tick(fed_at_the_start(self._host.diagram), t)
@@ -71,7 +73,9 @@ class Intervals:
 
     def _integrate(self, t: float, until: float, x: Array) -> tuple[Array, float]:
         if self.run.watchers:  # bdsim's sampled blocks and its events act after the log
-            self._reach(min(t + 8 * self.run.slack, (t + until) / 2), x)
+            just_after = min(t + 8 * self.run.slack, (t + until) / 2)
+            if self._reach(just_after, x) and self._shows(just_after, until, has_switched=True):
+                self._host.log(just_after, x)
         self._stepper.begin(t, until, x)
         while t < until and not self._host.stopped:
             step = self._stepper.advance(t, x, until)

@@ -59,7 +59,7 @@ class Stepper:
             if after_jump:
                 longest = min(self._run.settings.max_step, self._interval)
                 recorder.inspect_start(t, min(longest, max(recorder.shortest, step.end - t)))
-            recorder.forget(t, step.end - t)
+            recorder.forget(t, max(step.end - t, self._run.host.horizon / 1000))
         self._after_jump = step.cut is not None
         return step
 
@@ -93,6 +93,8 @@ class Stepper:
                 return None
             if (cut := recorded.cut) is not None and cut.time < end:
                 end, x_end, crossing, is_short = cut.time, states(cut.time), None, True
+        elif recorder is not None:
+            recorder.history.forecast = None
         if self._detectors and crossing is None:
             self._detectors.accept(end, x_end, is_short)
         return Step(end, x_end, states, crossing, cut)
@@ -100,7 +102,7 @@ class Stepper:
 
 def _integrator_for(run: Run, rates: Rates) -> Integrator:
     settings, stateful, clocks = run.settings, run.influence.stateful, run.host.diagram.clocklist
-    shortest = math.inf if run.recorder is None else run.recorder.shortest
+    shortest = math.inf if run.recorder is None else run.recorder.safe_step
     general = SciPyIntegrator(settings, rates, run.slack, shortest)
     if not stateful:
         return HeldInputIntegrator(np.zeros((0, 0)), rates, general.rtol, run.host.horizon)

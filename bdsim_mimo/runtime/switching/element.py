@@ -27,8 +27,6 @@ class Element(Generic[Mode]):
     mode: Mode
     at_rest: Sequence[float]
     """The inputs before the start."""
-    reads_history = False
-    """Whether its output comes from the recorded signals, up to the present."""
     most_switches = 1e7
     """In one run. A faster pace is taken for a chatter that never ends."""
 

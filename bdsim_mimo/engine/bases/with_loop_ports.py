@@ -1,0 +1,81 @@
+"""The ports of a controller block, continuous or sampled."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from bdsim.connect import Plug
+
+from ...common.arrays import Array, flat
+from ...runtime.law import NO_PORTS, Law, Ports
+from ..bdsim_internals.block_hooks import PortValue
+from ..layout import Layout
+from ..linear_form import LinearForm, form_of_law
+from .every_block import BaseBlock
+from .with_rig import RigBlock
+
+
+class LoopBlock(BaseBlock):
+    """A subclass defines `build_law`, and passes `port_arguments` to its base's constructor."""
+
+    inlabels = ("pv", "sp")
+    law_ports = NO_PORTS
+    _law: Law
+
+    def build_law(self) -> Law:
+        raise NotImplementedError
+
+    def port_arguments(self, track: bool, feedforward: bool, gain: bool) -> dict[str, Any]:
+        asked = Ports(track, feedforward, gain)
+        for name, value in zip(asked._fields, asked):
+            if not isinstance(value, bool | np.bool_):
+                raise ValueError(f"{name}=True adds a port to wire a signal to; got {value!r:.40}")
+        self.law_ports, names = asked, ("pv", "sp", *asked.names)
+        return {"nin": len(names), "inames": names}
+
+    def port_number(self, name: str) -> int | None:
+        names = self.law_ports.names
+        return 2 + names.index(name) if name in names else None
+
+    def port_signals(self, name: str, inputs: list[PortValue]) -> Array | None:
+        """One for each output; None if there is no such port."""
+        if (port := self.port_number(name)) is None:
+            return None
+        return flat(inputs[port]) + np.zeros(self._law.shape[0])
+
+    def form_at(self, wanted: Array, t: float, fastest: float) -> LinearForm:
+        """`wanted` is the output before any limit."""
+        port = self.port_number("gain")
+        gain = None if port is None else flat(self.inport_values[port])
+        return form_of_law(self._law, wanted, t, fastest, gain)
+
+    def lay_out(self, law: Law) -> Layout:
+        (m, n), names = law.shape, self.law_ports.names
+        paths = (law.K.kp != 0) | (law.K.kd != 0)
+        if law.dynamics is not None:  # sampling can give it further direct paths
+            paths = np.ones(law.shape, bool)
+        return Layout(
+            (n, n, *[m] * len(names)),
+            [law.first_output()],
+            direct=True,
+            direct_paths=np.hstack([paths, paths, *[np.eye(m, dtype=bool)] * len(names)]),
+            loose_ports=tuple(k for k, name in enumerate(names, 2) if name != "feedforward"),
+            scalar_ports=tuple(k for k, name in enumerate(names, 2) if name == "gain"),
+            time_unit=law.time_unit,
+        )
+
+    def starting_output(self, inputs: list[PortValue], x: Array) -> list[PortValue]:
+        if any(isinstance(other, RigBlock) for other in self.whole_diagram.blocklist):
+            return self.block_layout.blank  # no rig has been read yet
+        is_known = self.port_number("gain") not in self.cut_ports
+        gain = self.port_signals("gain", inputs) if is_known else None
+        y, r, added = flat(inputs[0]), flat(inputs[1]), self.port_signals("feedforward", inputs)
+        return [self._law.first_output(y, r, added, gain)]
+
+    if not TYPE_CHECKING:
+
+        def __getattr__(self, name: str) -> Plug:
+            if name in Ports._fields and name not in self.law_ports.names:
+                raise AttributeError(f"{self.name} has no {name} port: create it with {name}=True")
+            return super().__getattr__(name)
