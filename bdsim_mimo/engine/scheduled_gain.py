@@ -58,7 +58,8 @@ class ScheduledGain(HistoryElement[GainMode]):
     def forecast_errors(self, usual: Array) -> Array:
         """A gain counts relative to itself, and v only times the gain's change within a step."""
         m = self._outputs
-        return np.r_[usual[:m] + 10 * self._fitter.rtol * np.abs(self.mode.gains), 100 * usual[m:]]
+        of_gains = usual[:m] + 10 * self._fitter.rtol * np.abs(self.mode.gains)
+        return np.concatenate([of_gains, 100 * usual[m:]])
 
     def arrive(self, t: float, signals: Sequence[float]) -> None:
         self._change(t, self.added(t), signals, signals)

@@ -18,7 +18,6 @@ from .pieces import History, Piece, constant
 from .readers import HistoryElement, Reader
 from .watcher import Watcher
 
-_KINK_PASSES = 4  # a kink is smoother at each pass, and soon the solver's error control will do
 _MOST_PENDING_KINKS = 300
 
 
@@ -68,6 +67,7 @@ class Recorder:
         """A step of this length needs no forecast."""
         self._forecaster = Forecaster(self.history, self._delays, bool(self._users))
         self._breakpoints: list[Breakpoint] = []
+        self._stalls = 0
         self._smooth_since, self._steps, self._after_jump = 0.0, 0, True
 
     def next_breakpoint(self, t: float) -> Breakpoint | None:
@@ -99,8 +99,8 @@ class Recorder:
         end = b if cut is None else cut.time
         forecast, history.forecast = history.forecast, None
         history.extend(pieces, end)
-        for time, channels in jumps:
-            self._announce(time, channels, 0)
+        for time, jumped in jumps:
+            self._announce(time, jumped, 0)
         slip = np.zeros(0)
         if forecast is not None:
             slip = 10 * self.fitter.allowed() + self.fitter.atol
@@ -112,6 +112,7 @@ class Recorder:
                 for time, _ in jumps:
                     insort(self._breakpoints, Breakpoint(time, 1))
                 return None
+        self._stalls = self._stalls + 1 if cut and end <= a + self._least_step else 0
         if jumps:
             self._smooth_since = jumps[-1][0]
         if self._watchers:
@@ -126,7 +127,7 @@ class Recorder:
         if isinstance(watcher.element, Reader):
             insort(self._breakpoints, Breakpoint(t, watcher.element.passes))
 
-    def inspect_start(self, t: float, span: float) -> None:
+    def inspect_start(self, t: float, span: float, kink_passes: int) -> None:
         """Compare the signals across a restart, and announce what the delays will bring."""
         if not (self.heard_delays or self._watchers):
             return
@@ -139,7 +140,7 @@ class Recorder:
         passes = 1 + min((b.passes for b in self.at(t)), default=0)
         self._announce(t, jumped, 0)
         pending = len(self._breakpoints) - bisect_left(self._breakpoints, (t,))
-        if passes == 1 or (passes <= _KINK_PASSES and pending < _MOST_PENDING_KINKS):
+        if passes == 1 or (passes <= kink_passes and pending < _MOST_PENDING_KINKS):
             self._announce(t, kinked, passes)
             for reader, channels in self._readers.items():
                 if kinked[channels].any():
@@ -188,9 +189,15 @@ class Recorder:
         ]
         if not found:
             return None
-        time = max(min(t for t, _, _ in found), a + near)
+        time = min(t for t, _, _ in found)
+        time = max(time, a + self._least_step)
         switches = [(watcher, guard) for t, guard, watcher in found if t <= time + near]
         return Cut(b if time > b - near else time, switches)
+
+    @property
+    def _least_step(self) -> float:
+        """It grows while two guards undo each other, as the solver's error can make them do."""
+        return math.ldexp(32 * self.slack, min(max(self._stalls - 4, 0), 18))
 
     def _noise(self, piece: Piece, t: float) -> Array:
         """How far the piece may be from the signals at `t`, without any jump."""

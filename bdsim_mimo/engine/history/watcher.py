@@ -163,8 +163,8 @@ def _first_fall(margin: Array, error: float) -> float | None:
     values = flat(chebyshev.chebval(points, margin))
     if values.min() >= -error:
         return None
-    above = np.flatnonzero(values[: np.argmax(values < -error)] >= 0)
-    if not len(above):
-        return -1.0
+    earlier = values[: np.argmax(values < -error)]
+    if not len(above := np.flatnonzero(earlier >= 0)):  # it only grazes zero
+        return float(points[earlier.argmax()]) if len(earlier) else -1.0
     left, right = points[above[-1] :][:2].tolist()
     return float(brentq(lambda x: float(chebyshev.chebval(x, margin)), left, right, xtol=1e-15))

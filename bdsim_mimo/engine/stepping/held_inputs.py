@@ -9,7 +9,7 @@ from scipy.linalg import matrix_balance
 
 from ...common.arrays import Array
 from ..bdsim_internals.evaluation import Rates
-from .integrator import DEFAULT_RTOL, Trial
+from .integrator import DEFAULT_RTOL, KINK_PASSES, Trial
 
 _POWERS = np.arange(1, 19)  # 1 / 19! is below the rounding error
 
@@ -22,6 +22,7 @@ class HeldInputIntegrator:
 
     def __init__(self, A: Array, rates: Rates, rtol: float, horizon: float) -> None:
         self._rates, self.rtol, self.atol = rates, rtol, 0.0
+        self.kink_passes = KINK_PASSES
         fastest = np.abs(matrix_balance(A)[0]).sum(axis=1).max() if len(A) else 0.0
         share = min(1.0, (rtol / DEFAULT_RTOL) ** (1 / 8))
         self.longest = float(share / max(fastest, share / horizon))

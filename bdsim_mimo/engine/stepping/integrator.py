@@ -12,6 +12,7 @@ from ..bdsim_internals.evaluation import Rates
 from ..bdsim_internals.run_hooks import SolverSettings, solver_failure
 
 DEFAULT_RTOL = 1e-7  # SciPy's 1e-3 would throw away what the exact delays gain
+KINK_PASSES = 4
 _ONE_STEP = (integrate.RK23, integrate.RK45, integrate.DOP853, integrate.Radau)
 
 
@@ -30,6 +31,8 @@ class Trial(NamedTuple):
 class Integrator(Protocol):
     rtol: float
     atol: float
+    kink_passes: int
+    """A kink is smoother at each pass through a delay. After so many, error control will do."""
 
     def step(self, t: float, x: Array, bound: float, limit: float, fresh: bool) -> Trial:
         """At most `limit` long, and not beyond `bound`. Unless `fresh`, it continues the last."""
@@ -48,6 +51,9 @@ class SciPyIntegrator:
         self._options = {"rtol": default} | settings.options
         self._step_hint: float | None = self._options.pop("first_step", None)
         self.rtol, self.atol = float(np.min(self._options["rtol"])), 0.0
+        self.kink_passes = (
+            KINK_PASSES if self._is_one_step else 1
+        )  # a restart costs these their order
         self._solver: Any = None
         self._signal_size = self._solver_limit = self._earliest = self._latest = 0.0
 

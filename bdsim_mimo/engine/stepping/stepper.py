@@ -58,7 +58,8 @@ class Stepper:
         if recorder is not None and step.end > t:
             if after_jump:
                 longest = min(self._run.settings.max_step, self._interval)
-                recorder.inspect_start(t, min(longest, max(recorder.shortest, step.end - t)))
+                span = min(longest, max(recorder.shortest, step.end - t))
+                recorder.inspect_start(t, span, self._integrator.kink_passes)
             recorder.forget(t, max(step.end - t, self._run.host.horizon / 1000))
         self._after_jump = step.cut is not None
         return step

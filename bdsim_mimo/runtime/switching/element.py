@@ -27,7 +27,7 @@ class Element(Generic[Mode]):
     mode: Mode
     at_rest: Sequence[float]
     """The inputs before the start."""
-    most_switches = 1e7
+    most_switches = 1e6
     """In one run. A faster pace is taken for a chatter that never ends."""
 
     def output(self, t: float, inputs: Sequence[float], state: float) -> Sequence[float]:

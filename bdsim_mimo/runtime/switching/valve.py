@@ -91,6 +91,8 @@ class ValveElement(Element[StemMode]):
 
     def jump(self, t: float, before: Sequence[float], now: Sequence[float]) -> None:
         command, sliding = now[_COMMAND], self.mode.sliding
+        if command == before[_COMMAND]:
+            return
         if sliding * (command - before[_COMMAND]) > 0:
             self._slide(sliding, command)
         else:
