@@ -1,0 +1,88 @@
+"""What every test on a rig shares: its options, its checks, and its run to the safe end."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Sequence
+from typing import TypeAlias, TypedDict
+
+from numpy.typing import ArrayLike
+
+from ..common.arrays import Array
+from ..common.checks import Limits, Pair, positive_number
+from ..common.text_files import FilePath
+from ..common.time_units import common_time_unit
+from ..models.rig_record import RigRecord
+from .base import Device
+from .rig_settings import RigSettings
+from .session import Session
+
+Tick: TypeAlias = Callable[[Array], Array]
+"""From one tick's measurements to its outputs."""
+
+
+class RigOptions(TypedDict, total=False):
+    """The settings of `bd.DAQ` that a test passes on."""
+
+    limits: Limits | None
+    rate_limits: ArrayLike | None
+    trips: Limits | None
+    measurement_scale: Pair | None
+    output_scale: Pair | None
+    heartbeat: bool
+    realtime: bool
+    speedup: float
+    on_overrun: str
+    measurement_names: Sequence[str] | None
+    output_names: Sequence[str] | None
+
+
+def settling_ticks(settle: float | None, duration: float, dt: float) -> int:
+    settling = duration / 5 if settle is None else positive_number("settle", settle)
+    return max(1, round(settling / dt))
+
+
+def checked_settings(
+    caller: str,
+    device: Device,
+    measurements: int | None,
+    outputs: int,
+    safe: ArrayLike,
+    log: FilePath | None,
+    options: RigOptions,
+) -> RigSettings:
+    if unknown := set(options) - RigOptions.__optional_keys__:
+        raise TypeError(f"{caller} has no option {min(unknown)!r}; it takes those of bd.DAQ")
+    if not measurements:
+        measurements = int(getattr(device, "n_measurements", outputs))
+    return RigSettings(device, measurements, outputs, safe=safe, log=log, **options)
+
+
+def require_within_limits(what: str, levels: Array, settings: RigSettings) -> None:
+    if (settings.limits.clip(levels) != levels).any():
+        raise ValueError(f"{what} must lie within the limits of the outputs")
+
+
+def holding(outputs: Array) -> Tick:
+    return lambda _: outputs
+
+
+def run_ticks(
+    title: str,
+    ticks: Iterable[Tick],
+    settings: RigSettings,
+    dt: float,
+    time_unit: str | None,
+    progress: bool,
+) -> RigRecord:
+    """However this ends, the rig is left safe."""
+    from tqdm.auto import tqdm
+
+    unit = common_time_unit(time_unit, getattr(settings.device, "time_unit", None))
+    session = Session(settings, dt, unit)
+    try:
+        session.open()
+        for k, tick in enumerate(tqdm(ticks, disable=not progress, desc=title)):
+            session.write(tick(session.read(k * dt)))
+    finally:
+        session.close()
+    return session.record()
