@@ -19,7 +19,11 @@ def square(plant: System, what: str) -> System:
 
 
 def checked_pairing(pairing: Iterable[int], plant: System) -> Pairing:
-    n, m = plant.shape
+    return pairing_within(pairing, *plant.shape)
+
+
+def pairing_within(pairing: Iterable[int], n: int, m: int) -> Pairing:
+    """For a plant with `n` outputs and `m` inputs."""
     try:
         chosen = list(pairing)
         valid = len(chosen) == len(set(chosen) & set(range(m))) == n

@@ -64,6 +64,19 @@ def identify(
     if not isinstance(bounds, Mapping | None):
         raise TypeError('bounds maps names to pairs, as in {"K": (0, None)}')
     records = as_records(source, inputs, outputs, time, reading)
+    return fit_records(records, order, u0, bounds, progress)
+
+
+def fit_records(
+    records: list[Record],
+    order: Order,
+    u0: ArrayLike | None = None,
+    bounds: Mapping[str, Pair] | None = None,
+    progress: bool = False,
+    *,
+    exact_inputs: bool = False,
+) -> Identification:
+    """With `exact_inputs`, no input is suspected of having been logged wrongly."""
     screenings = [screened(records, i) for i in range(records[0].y.shape[1])]
 
     def fitted(records: list[Record]) -> list[OutputFit]:
@@ -72,7 +85,7 @@ def identify(
 
     feedback = [feedback_in(record) for record in records]
     fits, findings = fitted(records), []
-    repaired, notes = _with_repairs(fits[0].stimulus, feedback)
+    repaired, notes = (records, []) if exact_inputs else _with_repairs(fits[0].stimulus, feedback)
     with suppress(ValueError):  # a repair may leave nothing to fit
         if notes and _score(others := fitted(repaired)) < _score(fits) - _DECISIVE:
             fits, findings = others, notes
