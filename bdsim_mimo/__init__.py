@@ -54,6 +54,8 @@ from .designers.single_loop import (
 )
 from .designers.smith import smith
 from .devices.experiments import step_test
+from .devices.relay.experiment import relay_test
+from .devices.relay.result import RelayTest
 from .files import load, load_fit, save
 from .identification.fitting import identify
 from .identification.records import read_record
@@ -95,6 +97,7 @@ __all__ = [
     "Mismatch",
     "Pairings",
     "PlantLike",
+    "RelayTest",
     "Response",
     "Robustness",
     "Signal",
@@ -151,6 +154,7 @@ __all__ = [
     "poles",
     "read_record",
     "reduce_order",
+    "relay_test",
     "rfa",
     "rga",
     "rhp_zeros",
