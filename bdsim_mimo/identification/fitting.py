@@ -10,6 +10,7 @@ from typing import Unpack
 from numpy.typing import ArrayLike
 
 from ..common.checks import Pair, one_of
+from ..models.rig_record import RigRecord
 from .conclusion import concluded
 from .feedback import Feedback, feedback_in
 from .input_faults import repair_of
@@ -64,7 +65,9 @@ def identify(
     if not isinstance(bounds, Mapping | None):
         raise TypeError('bounds maps names to pairs, as in {"K": (0, None)}')
     records = as_records(source, inputs, outputs, time, reading)
-    return fit_records(records, order, u0, bounds, progress)
+    # What a run wrote is known, even where a relay makes it look as if it had been logged late.
+    is_own = isinstance(source, RigRecord)
+    return fit_records(records, order, u0, bounds, progress, exact_inputs=is_own)
 
 
 def fit_records(

@@ -194,6 +194,8 @@ class PipeReader(Reader):
         history, count, (first, last) = self._history, self._position, self._stretch()
         if first.time == -math.inf:
             return min(last.time, 0.0) - self._margin
+        # If the stretch begins with a stop of the flow, that has come out whole with its corner.
+        place = max(place, first.place + 1e-13 * (1 + first.place))
         low = max(history.index(first.time + self._margin), 1)
         high = history.index(last.time - self._margin) + 1
         if last.time == math.inf and place > history.pieces[-1].value(count, history.end):

@@ -204,4 +204,4 @@ class Recorder:
         tail = np.abs(np.array(piece.coefficients)[:, :2]).sum(axis=1) / 8
         slopes = np.abs([piece.slope(channel, t) for channel in range(len(tail))])
         noise: Array = tail + 100 * self.slack * slopes + 1e-12 * self.fitter.sizes
-        return noise + (0.0 if piece.stretch else self.fitter.allowed())
+        return noise + self.fitter.allowed()
