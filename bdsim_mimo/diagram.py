@@ -7,10 +7,12 @@ from typing import TYPE_CHECKING, Any
 
 from numpy.typing import ArrayLike
 
+from .common.text_files import FilePath
 from .engine.bdsim_internals.library import BlockDiagram, LoadingSimulator
+from .engine.bdsim_internals.saved_diagrams import load_diagram
 
 if TYPE_CHECKING:
-    from .blocks import controllers, daq, delay, linear, switches, tanks, valve
+    from .blocks import controllers, daq, delay, linear, switching, tanks, valve
     from .engine.bdsim_internals.library import Block
 
     class Diagram(BlockDiagram):
@@ -19,8 +21,8 @@ if TYPE_CHECKING:
         DELAY: type[delay.Delay]
         VARDELAY: type[delay.VarDelay]
         PIPE: type[delay.Pipe]
-        RELAY: type[switches.Relay]
-        SELECTOR: type[switches.Selector]
+        RELAY: type[switching.Relay]
+        SELECTOR: type[switching.Selector]
         VALVE: type[valve.Valve]
         FOPDT: type[linear.FOPDT]
         SOPDT: type[linear.SOPDT]
@@ -51,4 +53,14 @@ class Simulator(LoadingSimulator):
     def blockdiagram(self, name: str | None = None) -> Diagram:
         diagram = super().blockdiagram(name)
         assert isinstance(diagram, Diagram)
+        return diagram
+
+    def load_diagram(self, path: FilePath) -> Diagram:
+        """The compiled diagram of a file that the editor saved. Its blocks go by their titles.
+
+        Nothing in the file is evaluated, so a parameter of the form `=expression` is refused.
+        """
+        diagram = self.blockdiagram()
+        load_diagram(diagram, path)
+        diagram.compile()
         return diagram

@@ -11,7 +11,7 @@ from typing import NoReturn
 
 from ..devices.base import DeviceError
 from ..version import __version__
-from .commands import identify, rig, tune
+from .commands import edit, identify, rig, simulate, tune
 from .console import say
 
 
@@ -26,7 +26,8 @@ def build_parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=__version__)
     subparsers = parser.add_subparsers(required=True, metavar="COMMAND")
-    for name, command in {"tune": tune, "identify": identify, "rig": rig}.items():
+    commands = {"tune": tune, "identify": identify, "rig": rig, "edit": edit, "simulate": simulate}
+    for name, command in commands.items():
         example = f"example: bdsim-mimo {name} {command.EXAMPLE}"
         subparser = subparsers.add_parser(
             name, help=command.SUMMARY, description=command.SUMMARY, epilog=example

@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 import warnings
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..common.checks import Limits
+from ..common.text_files import FilePath
 from ..engine.bases.with_clock import Clock
 from ..engine.bases.with_law import ControllerBlock
 from ..engine.bases.with_sampled_law import SampledControllerBlock
+from ..engine.file_arguments import DesignParameter, design_in, names_a_file
 from ..engine.parameter import Parameter
 from ..models.arguments import (
     ControllerLike,
@@ -63,21 +65,33 @@ class Controller(_LawParameters, ControllerBlock):
     the anti-windup act on the real plant inputs, after any decoupler. The
     design's stability check does not cover saturation.
 
-    :param design: a Design, a Controller, or any system acting on the error
+    :param design: a Design, a Controller, any system acting on the error, or a design's .toml file
+    :type design: str
     :param limits: (low, high), each None, one number or one per output
-    :param u0: the output at zero error; by default a DAQ's present output, or else 0
+    :type limits: list
+    :param u0: the output at zero error; by default the present output of a DAQ, or else 0
+    :type u0: list, float or int
     :param y0: the measurement at the operating point, about which set-point weights act
-    :param tt: the anti-windup's tracking time; by default from the integral times
-    :param manual: None for automatic, values, "hold", or a mapping from times to those
+    :type y0: list, float or int
+    :param tt: the tracking time of the anti-windup; by default from the integral times
+    :type tt: list, float or int
+    :param manual: None for automatic, values, the word hold, or a mapping from times to those
+    :type manual: str
+    :param track: add a port for what became of the output, against windup, defaults to False
+    :type track: bool
+    :param feedforward: add a port whose signal is added inside the limits, defaults to False
+    :type feedforward: bool
+    :param gain: add a port that multiplies the gains without a bump, defaults to False
+    :type gain: bool
     """
 
     nin = 2
     nout = 1
-    design = Parameter[ControllerLike]()
+    design = DesignParameter[ControllerLike]()
 
     def __init__(
         self,
-        design: ControllerLike,
+        design: ControllerLike | FilePath,
         limits: Limits | None = None,
         u0: ArrayLike | None = None,
         *,
@@ -101,15 +115,36 @@ class Centralized(_LawParameters, ControllerBlock):
     """CONTROLLER from gain matrices: `u = u0 + (kp + ki/s + kd s/(tf s + 1)) (sp - pv)`.
 
     Row = plant input, column = error. Example: `bd.CENTRALIZED([[1, 2], [0, 1]], [0.1, 0.1])`.
-    Nothing checks these gains for stability: see `bm.is_stable`. The other parameters are those
-    of CONTROLLER.
+    Nothing checks these gains for stability: see `bm.is_stable`.
 
     :param kp: proportional gains; a vector means a diagonal
+    :type kp: list, float or int
     :param ki: integral gains
+    :type ki: list, float or int
     :param kd: derivative gains
+    :type kd: list, float or int
     :param tf: derivative filter time; by default a tenth of the derivative time
-    :param b: set-point weight of the proportional term
-    :param c: set-point weight of the derivative term
+    :type tf: list, float or int
+    :param b: set-point weight of the proportional term, defaults to 1
+    :type b: list, float or int
+    :param c: set-point weight of the derivative term, defaults to 1
+    :type c: list, float or int
+    :param limits: (low, high), each None, one number or one per output
+    :type limits: list
+    :param u0: the output at zero error; by default the present output of a DAQ, or else 0
+    :type u0: list, float or int
+    :param y0: the measurement at the operating point, about which set-point weights act
+    :type y0: list, float or int
+    :param tt: the tracking time of the anti-windup; by default from the integral times
+    :type tt: list, float or int
+    :param manual: None for automatic, values, the word hold, or a mapping from times to those
+    :type manual: str
+    :param track: add a port for what became of the output, against windup, defaults to False
+    :type track: bool
+    :param feedforward: add a port whose signal is added inside the limits, defaults to False
+    :type feedforward: bool
+    :param gain: add a port that multiplies the gains without a bump, defaults to False
+    :type gain: bool
     """
 
     nin = 2
@@ -156,17 +191,34 @@ class ProcessPID(_PidParameters, ControllerBlock):
     `bd.PROCESSPID(2, ti=10, limits=(0, 100), manual={0: 40, 60: None})`. A plant with a negative
     gain needs a negative `kc`. Changes of mode and of gains are bumpless.
 
-    :param kc: the gain, or a one-loop design such as bm.simc(g)
+    :param kc: the gain, or a one-loop design such as bm.simc(g), or its .toml file
+    :type kc: str
     :param ti: integral time; None for none
+    :type ti: list, float or int
     :param td: derivative time; None for none
-    :param limits: (low, high)
+    :type td: list, float or int
+    :param limits: (low, high), each None, one number or one per output
+    :type limits: list
     :param tf: derivative filter time; by default td / 10
-    :param b: set-point weight of the proportional term; by default 1, or the design's
-    :param c: set-point weight of the derivative term; 0 puts it on the measurement
-    :param bias: the output at zero error; by default a DAQ's present output, or else 0
+    :type tf: list, float or int
+    :param b: set-point weight of the proportional term; by default 1, or that of the design
+    :type b: list, float or int
+    :param c: set-point weight of the derivative term, where 0 puts it on pv alone, defaults to 0
+    :type c: list, float or int
+    :param bias: the output at zero error; by default the present output of a DAQ, or else 0
+    :type bias: list, float or int
     :param y0: the measurement at the operating point, about which set-point weights act
-    :param tt: the anti-windup's tracking time; by default ti
-    :param manual: None for automatic, a value, "hold", or a mapping from times to those
+    :type y0: list, float or int
+    :param tt: the tracking time of the anti-windup; by default ti
+    :type tt: list, float or int
+    :param manual: None for automatic, values, the word hold, or a mapping from times to those
+    :type manual: str
+    :param track: add a port for what became of the output, against windup, defaults to False
+    :type track: bool
+    :param feedforward: add a port whose signal is added inside the limits, defaults to False
+    :type feedforward: bool
+    :param gain: add a port that multiplies the gains without a bump, defaults to False
+    :type gain: bool
     """
 
     nin = 2
@@ -174,7 +226,7 @@ class ProcessPID(_PidParameters, ControllerBlock):
 
     def __init__(
         self,
-        kc: ArrayLike | PidLike,
+        kc: ArrayLike | PidLike | FilePath,
         ti: ArrayLike | None = None,
         td: ArrayLike | None = None,
         limits: Limits | None = None,
@@ -191,7 +243,7 @@ class ProcessPID(_PidParameters, ControllerBlock):
         gain: bool = False,
         **blockargs: Any,
     ) -> None:
-        self._origin = kc
+        self._origin = kc = _gain_or_design(kc)
         self.kc, self.ti, self.td, self.tf, self.b, self.c = _spelled_out(kc, ti, td, tf, b, c, tt)
         self.limits, self.bias, self.y0, self.tt, self.manual = limits, bias, y0, tt, manual
         super().__init__(**self.port_arguments(track, feedforward, gain) | blockargs)
@@ -204,22 +256,40 @@ class Controller_S(_LawParameters, SampledControllerBlock):
     """CONTROLLER on a clock. The output at a tick comes from the inputs at that tick, and is held.
 
     Example: `bd.CONTROLLER_S(bd.clock(0.1), design, limits=(0, 100))`. The integral is that of the
-    held error. It warns if the hold costs the design over 10 degrees of phase. The other
-    parameters are those of CONTROLLER.
+    held error. It warns if the hold costs the design over 10 degrees of phase.
 
-    :param clock: from bd.clock, in the model's time unit
-    :param design: a Design, a Controller, or any system acting on the error
-    :param bumpless: make the first output u0 even if the error is not zero
+    :param clock: from bd.clock, in the model's time unit; in the editor, its period
+    :type clock: float
+    :param design: a Design, a Controller, any system acting on the error, or a design's .toml file
+    :type design: str
+    :param limits: (low, high), each None, one number or one per output
+    :type limits: list
+    :param u0: the output at zero error; by default the present output of a DAQ, or else 0
+    :type u0: list, float or int
+    :param y0: the measurement at the operating point, about which set-point weights act
+    :type y0: list, float or int
+    :param tt: the tracking time of the anti-windup; by default from the integral times
+    :type tt: list, float or int
+    :param manual: None for automatic, values, the word hold, or a mapping from times to those
+    :type manual: str
+    :param bumpless: start from the output for zero error, whatever the error, defaults to False
+    :type bumpless: bool
+    :param track: add a port for what became of the output, against windup, defaults to False
+    :type track: bool
+    :param feedforward: add a port whose signal is added inside the limits, defaults to False
+    :type feedforward: bool
+    :param gain: add a port that multiplies the gains without a bump, defaults to False
+    :type gain: bool
     """
 
     nin = 2
     nout = 1
-    design = Parameter[ControllerLike]()
+    design = DesignParameter[ControllerLike]()
 
     def __init__(
         self,
         clock: Clock,
-        design: ControllerLike,
+        design: ControllerLike | FilePath,
         limits: Limits | None = None,
         u0: ArrayLike | None = None,
         *,
@@ -246,11 +316,40 @@ class ProcessPID_S(_PidParameters, SampledControllerBlock):
     """PROCESSPID on a clock. The output at a tick comes from the inputs at that tick, and is held.
 
     Example: `bd.PROCESSPID_S(bd.clock(1), 2, ti=30)`. It warns if the period is over a quarter of
-    `ti`. The other parameters are those of PROCESSPID.
+    `ti`.
 
-    :param clock: from bd.clock, in the model's time unit
-    :param kc: the gain, or a one-loop design
-    :param bumpless: make the first output the bias even if the error is not zero
+    :param clock: from bd.clock, in the model's time unit; in the editor, its period
+    :type clock: float
+    :param kc: the gain, or a one-loop design such as bm.simc(g), or its .toml file
+    :type kc: str
+    :param ti: integral time; None for none
+    :type ti: list, float or int
+    :param td: derivative time; None for none
+    :type td: list, float or int
+    :param limits: (low, high), each None, one number or one per output
+    :type limits: list
+    :param tf: derivative filter time; by default td / 10
+    :type tf: list, float or int
+    :param b: set-point weight of the proportional term; by default 1, or that of the design
+    :type b: list, float or int
+    :param c: set-point weight of the derivative term, where 0 puts it on pv alone, defaults to 0
+    :type c: list, float or int
+    :param bias: the output at zero error; by default the present output of a DAQ, or else 0
+    :type bias: list, float or int
+    :param y0: the measurement at the operating point, about which set-point weights act
+    :type y0: list, float or int
+    :param tt: the tracking time of the anti-windup; by default ti
+    :type tt: list, float or int
+    :param manual: None for automatic, values, the word hold, or a mapping from times to those
+    :type manual: str
+    :param bumpless: start from the output for zero error, whatever the error, defaults to False
+    :type bumpless: bool
+    :param track: add a port for what became of the output, against windup, defaults to False
+    :type track: bool
+    :param feedforward: add a port whose signal is added inside the limits, defaults to False
+    :type feedforward: bool
+    :param gain: add a port that multiplies the gains without a bump, defaults to False
+    :type gain: bool
     """
 
     nin = 2
@@ -259,7 +358,7 @@ class ProcessPID_S(_PidParameters, SampledControllerBlock):
     def __init__(
         self,
         clock: Clock,
-        kc: ArrayLike | PidLike,
+        kc: ArrayLike | PidLike | FilePath,
         ti: ArrayLike | None = None,
         td: ArrayLike | None = None,
         limits: Limits | None = None,
@@ -277,7 +376,8 @@ class ProcessPID_S(_PidParameters, SampledControllerBlock):
         gain: bool = False,
         **blockargs: Any,
     ) -> None:
-        self._origin, self.bumpless = kc, bumpless
+        self._origin = kc = _gain_or_design(kc)
+        self.bumpless = bumpless
         self.kc, self.ti, self.td, self.tf, self.b, self.c = _spelled_out(kc, ti, td, tf, b, c, tt)
         self.limits, self.bias, self.y0, self.tt, self.manual = limits, bias, y0, tt, manual
         super().__init__(clock, **self.port_arguments(track, feedforward, gain) | blockargs)
@@ -327,6 +427,10 @@ def _law_of_settings(block: ProcessPID | ProcessPID_S, origin: ArrayLike | PidLi
         u0_name="bias",
         ports=block.law_ports,
     )
+
+
+def _gain_or_design(kc: ArrayLike | PidLike | FilePath) -> ArrayLike | PidLike:
+    return design_in(kc) if names_a_file(kc) else cast("ArrayLike | PidLike", kc)
 
 
 def _spelled_out(

@@ -15,7 +15,7 @@ from ..devices.base import Device
 from ..devices.rig_settings import RigSettings
 from ..engine.bases.with_clock import Clock
 from ..engine.bases.with_rig import RigBlock
-from ..engine.bdsim_internals.block_hooks import Arrivals
+from ..engine.bdsim_internals.block_hooks import Arrivals, Captions
 from ..engine.layout import Layout
 from ..engine.parameter import Parameter
 from ..models.rig_record import RigRecord
@@ -29,27 +29,47 @@ class DAQ(RigBlock):
     `DeviceError`, and `data` keeps what was read. This is soft real time, and no safety system.
 
     :param clock: from bd.clock, in the model's time unit
+    :type clock: float
     :param device: any object with open(), read(), write(values) and close()
+    :type device: any
     :param safe: the outputs to leave the rig with; required if there are outputs
+    :type safe: list, float or int
     :param limits: (low, high) of the outputs
-    :param realtime: False runs at full speed
+    :type limits: list
+    :param realtime: False runs at full speed, defaults to True
+    :type realtime: bool
     :param rate_limits: the largest change of each output per unit of model time
+    :type rate_limits: list, float or int
     :param trips: (low, high) of the measurements; outside them the run stops
+    :type trips: list
     :param measurement_scale: (gain, offset), for engineering value = gain * raw + offset
+    :type measurement_scale: list
     :param output_scale: the same for the outputs
+    :type output_scale: list
     :param measurements: how many the device reads, if it does not say; 0 for output only
+    :type measurements: int
     :param outputs: how many it writes; by default the width of the wire; 0 for input only
-    :param heartbeat: append one output that toggles between 0 and 1 at every tick
-    :param time_unit: of the model; by default that of the designs in the diagram, or else "s"
-    :param speedup: run this many times faster than life, for a simulated rig
-    :param on_overrun: "warn" or "stop", for a tick more than a period late
+    :type outputs: int
+    :param heartbeat: append an output that toggles between 0 and 1 each tick, defaults to False
+    :type heartbeat: bool
+    :param time_unit: of the model; by default that of the designs in the diagram, or else s
+    :type time_unit: str
+    :param speedup: run this many times faster than life, for a simulated rig, defaults to 1
+    :type speedup: float
+    :param on_overrun: "warn" or "stop", for a tick more than a period late, defaults to warn
+    :type on_overrun: str
     :param log: a new CSV file, flushed at every tick
+    :type log: str
     :param measurement_names: for the log and the messages
+    :type measurement_names: list
     :param output_names: for the log
+    :type output_names: list
     """
 
     nin = 1
     nout = 1
+    inlabels = Captions(["u"])
+    outlabels = Captions(["y"])
     device = Parameter[Device]("never")
     safe = Parameter[ArrayLike | None]()
     limits = Parameter[Limits | None]()

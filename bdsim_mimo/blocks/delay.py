@@ -11,7 +11,7 @@ from ..common.arrays import Array, flat
 from ..common.checks import delay_array, positive_number, real_array
 from ..engine.bases.with_delays import DelayingBlock
 from ..engine.bases.with_moving_delay import MovingDelayBlock
-from ..engine.bdsim_internals.block_hooks import Arrivals, PortValue
+from ..engine.bdsim_internals.block_hooks import Arrivals, Captions, PortValue
 from ..engine.history.readers import DelayReader, PipeReader
 from ..engine.layout import Layout
 from ..engine.linear_form import LinearForm, NoDerivative, form_of_delays
@@ -26,11 +26,15 @@ class Delay(DelayingBlock):
     if every delay is positive. A delay of zero is a wire.
 
     :param theta: one delay, or one per channel
-    :param initial: the output until the input comes through
+    :type theta: list, float or int
+    :param initial: the output until the input comes through, defaults to 0
+    :type initial: list, float or int
     """
 
     nin = 1
     nout = 1
+    inlabels = Captions(["u"])
+    outlabels = Captions(["y"])
     theta = Parameter[ArrayLike]()
     initial = Parameter[ArrayLike]()
     may_be_repeated = True
@@ -105,12 +109,13 @@ class VarDelay(MovingDelayBlock):
     :param longest: the longest delay, for which the past is kept
     :type longest: float
     :param initial: the signal before the start, defaults to 0
-    :type initial: array_like
+    :type initial: list, float or int
     """
 
     nin = 2
     nout = 1
     inlabels = ("signal", "delay")
+    outlabels = Captions(["y"])
     longest = Parameter[float]()
     initial = Parameter[ArrayLike]()
 
@@ -145,12 +150,13 @@ class Pipe(MovingDelayBlock):
     :param volume: in the unit of the flow, times that of time
     :type volume: float
     :param initial: the property of what fills the pipe at the start, defaults to 0
-    :type initial: array_like
+    :type initial: list, float or int
     """
 
     nin = 2
     nout = 1
     inlabels = ("property", "flow")
+    outlabels = Captions(["y"])
     volume = Parameter[float]()
     initial = Parameter[ArrayLike]()
 

@@ -8,9 +8,12 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from ..common.checks import real_number
+from ..common.text_files import FilePath
 from ..designers.decoupler import Decoupler as BuiltDecoupler
 from ..designers.decoupler import decoupler
 from ..engine.bases.with_model import LinearBlock
+from ..engine.bdsim_internals.block_hooks import Captions
+from ..engine.file_arguments import FileParameter, PlantParameter
 from ..engine.layout import Layout
 from ..engine.parameter import Parameter
 from ..models.arguments import PidLike, PlantLike, as_plant, held_controller
@@ -23,19 +26,24 @@ class Plant(LinearBlock):
 
     One vector input and one vector output. Example: `bd.PLANT(bm.plants.wood_berry())`.
 
-    :param G: the model
-    :param u0: the inputs at the operating point
-    :param y0: the outputs at the operating point
+    :param G: the model, or the .toml file of a plant or of a design for it
+    :type G: str
+    :param u0: the inputs at the operating point, defaults to 0
+    :type u0: list, float or int
+    :param y0: the outputs at the operating point, defaults to 0
+    :type y0: list, float or int
     """
 
     nin = 1
     nout = 1
-    G = Parameter[PlantLike]()
+    inlabels = Captions(["u"])
+    outlabels = Captions(["y"])
+    G = PlantParameter[PlantLike]()
     u0 = Parameter[ArrayLike]()
     y0 = Parameter[ArrayLike]()
 
     def __init__(
-        self, G: PlantLike, u0: ArrayLike = 0.0, y0: ArrayLike = 0.0, **blockargs: Any
+        self, G: PlantLike | FilePath, u0: ArrayLike = 0.0, y0: ArrayLike = 0.0, **blockargs: Any
     ) -> None:
         self.G, self.u0, self.y0 = G, u0, y0
         super().__init__(**blockargs)
@@ -51,14 +59,21 @@ class FOPDT(LinearBlock):
     `bd.FOPDT(12.8, 16.7, 1)`.
 
     :param K: gain
+    :type K: float
     :param tau: lag
+    :type tau: float
     :param theta: dead time
-    :param u0: the input at the operating point
-    :param y0: the output at the operating point
+    :type theta: float
+    :param u0: the input at the operating point, defaults to 0
+    :type u0: float
+    :param y0: the output at the operating point, defaults to 0
+    :type y0: float
     """
 
     nin = 1
     nout = 1
+    inlabels = Captions(["u"])
+    outlabels = Captions(["y"])
     K = Parameter[float]()
     tau = Parameter[float]()
     theta = Parameter[float]()
@@ -82,15 +97,23 @@ class SOPDT(LinearBlock):
     One scalar input and one scalar output. Example: `bd.SOPDT(2, 5, 1, 3)`.
 
     :param K: gain
+    :type K: float
     :param tau1: first lag
+    :type tau1: float
     :param tau2: second lag
+    :type tau2: float
     :param theta: dead time
-    :param u0: the input at the operating point
-    :param y0: the output at the operating point
+    :type theta: float
+    :param u0: the input at the operating point, defaults to 0
+    :type u0: float
+    :param y0: the output at the operating point, defaults to 0
+    :type y0: float
     """
 
     nin = 1
     nout = 1
+    inlabels = Captions(["u"])
+    outlabels = Captions(["y"])
     K = Parameter[float]()
     tau1 = Parameter[float]()
     tau2 = Parameter[float]()
@@ -123,19 +146,28 @@ class Decoupler(LinearBlock):
     in front of it cannot see the plant's limits: for anti-windup, use CONTROLLER with
     `bm.decoupled`.
 
-    :param G: a plant, the result of bm.decoupler, or a design with a dynamic decoupler
-    :param kind: for a plant, "static" (the default), "simplified" or "inverted"
-    :param u0: the plant inputs at the operating point
+    :param G: a plant, the result of bm.decoupler, a design with a dynamic one, or a .toml file
+    :type G: str
+    :param kind: for a plant, "static" (as it is by default), "simplified" or "inverted"
+    :type kind: str
+    :param u0: the plant inputs at the operating point, defaults to 0
+    :type u0: list, float or int
     """
 
     nin = 1
     nout = 1
-    G = Parameter[PlantLike | PidLike]()
+    inlabels = Captions(["v"])
+    outlabels = Captions(["u"])
+    G = FileParameter[PlantLike | PidLike]()
     kind = Parameter[str | None]()
     u0 = Parameter[ArrayLike]()
 
     def __init__(
-        self, G: PlantLike | PidLike, kind: str | None = None, u0: ArrayLike = 0.0, **blockargs: Any
+        self,
+        G: PlantLike | PidLike | FilePath,
+        kind: str | None = None,
+        u0: ArrayLike = 0.0,
+        **blockargs: Any,
     ) -> None:
         self.G, self.kind, self.u0 = G, kind, u0
         super().__init__(**blockargs)

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from ..common.arrays import Array, flat
 from ..common.checks import real_vector
 from ..engine.bases.with_delays import DelayingBlock
-from ..engine.bdsim_internals.block_hooks import PortValue
+from ..engine.bdsim_internals.block_hooks import Captions, PortValue
 from ..engine.layout import Layout
 from ..engine.parameter import Parameter
 from ..models.tanks import TwoTank as Tanks
@@ -23,12 +23,17 @@ class TwoTank(DelayingBlock):
     Example: `bd.TWOTANK(bm.TwoTank(height=50), u0=[40, 40])`.
 
     :param tanks: the parameters; by default bm.TwoTank()
+    :type tanks: any
     :param u0: the feeds whose steady levels the tanks start from
+    :type u0: list, float or int
     :param y0: the starting levels, in place of those
+    :type y0: list, float or int
     """
 
     nin = 1
     nout = 1
+    inlabels = Captions(["feeds"])
+    outlabels = Captions(["levels"])
     tanks = Parameter[Tanks | None]()
     u0 = Parameter[ArrayLike | None]()
     y0 = Parameter[ArrayLike | None]()

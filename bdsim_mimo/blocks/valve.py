@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from ..common.arrays import Array, flat
 from ..common.checks import Bounds, Limits, limit_pair, not_negative, real_vector
 from ..engine.bases.with_switches import SwitchingBlock
-from ..engine.bdsim_internals.block_hooks import PortValue
+from ..engine.bdsim_internals.block_hooks import Captions, PortValue
 from ..engine.layout import Layout
 from ..engine.linear_form import LinearForm, NoDerivative
 from ..engine.parameter import Parameter
@@ -34,24 +34,26 @@ class Valve(SwitchingBlock):
     :param limits: the travel as a pair low and high, defaults to [0, 100]
     :type limits: list
     :param rate_limit: the stem's highest speed, per unit of time; None for none
-    :type rate_limit: array_like
+    :type rate_limit: list, float or int
     :param lag: the actuator's time constant, defaults to 0
-    :type lag: array_like
+    :type lag: list, float or int
     :param backlash: the whole width of the dead band, defaults to 0
-    :type backlash: array_like
+    :type backlash: list, float or int
     :param stiction: the jump with which the stem breaks loose, defaults to 0
-    :type stiction: array_like
+    :type stiction: list, float or int
     :param characteristic: a function or a table from travel to opening, both from 0 to 1, or
         one of: 'linear' [default], 'equal_percentage', 'quick_opening'
     :type characteristic: str
     :param rangeability: R of the equal-percentage curve `R ** (travel - 1)`, defaults to 50
     :type rangeability: float
     :param initial: where the stem rests at the start; by default 0, or the limit nearest to that
-    :type initial: array_like
+    :type initial: list, float or int
     """
 
     nin = 1
     nout = 1
+    inlabels = Captions(["command"])
+    outlabels = Captions(["opening"])
     limits = Parameter[Limits | None]()
     rate_limit = Parameter[ArrayLike | None]()
     lag = Parameter[ArrayLike]()

@@ -15,6 +15,7 @@ from ...common.arrays import Array
 from ...common.time_units import common_time_unit
 from ..algebraic_loops import is_repeated, settle_false_loops
 from ..bdsim_internals.block_hooks import Arrivals, PortValue, probe, recount_states
+from ..editor_arguments import taking_saved_arguments
 from ..layout import LaidOutBlock, Layout
 from ..linear_form import LinearForm
 from ..parameter import Parameter, keep_parameters, parameters_of, stray_settings
@@ -34,6 +35,8 @@ class BaseBlock(LaidOutBlock):
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()
         keep_parameters(cls)
+        if ".blocks." in cls.__module__ and "__init__" in vars(cls):
+            type.__setattr__(cls, "__init__", taking_saved_arguments(cls.__init__))
 
     def prepare(self) -> Layout:
         """Check the parameters, then keep what follows from them. A refusal must change nothing."""

@@ -9,7 +9,7 @@ from bdsim.connect import Plug
 
 from ...common.arrays import Array, flat
 from ...runtime.law import NO_PORTS, Law, Ports
-from ..bdsim_internals.block_hooks import PortValue
+from ..bdsim_internals.block_hooks import Captions, PortValue
 from ..layout import Layout
 from ..linear_form import LinearForm, form_of_law
 from .every_block import BaseBlock
@@ -20,6 +20,7 @@ class LoopBlock(BaseBlock):
     """A subclass defines `build_law`, and passes `port_arguments` to its base's constructor."""
 
     inlabels = ("pv", "sp")
+    outlabels = Captions(["u"])
     law_ports = NO_PORTS
     _law: Law
 

@@ -23,10 +23,24 @@ Arrivals: TypeAlias = list[PortValue | None]
 _Caller = TypeVar("_Caller")
 
 
+class Captions(tuple[str, ...]):
+    """Port labels for the editor alone. Names would take over those attributes of a subclass."""
+
+
 class Attached(Block):
     """The first base of these blocks. It comes before bdsim's continuous or sampled block."""
 
     _compiled_by: bdsim.BlockDiagram | None = None
+
+    def __init__(self, *args: Any, **blockargs: Any) -> None:
+        unnamed = []
+        for side, labels, count in ("in", self.inlabels, "nin"), ("out", self.outlabels, "nout"):
+            if isinstance(labels, Captions) and blockargs.get(f"{side[0]}names") is None:
+                ports = range(blockargs.get(count, getattr(self, count)))
+                blockargs[f"{side[0]}names"] = [f"{side}_port_{k}" for k in ports]
+                unnamed.append(f"_{side}port_names")
+        super().__init__(*args, **blockargs)
+        vars(self).update(dict.fromkeys(unnamed))
 
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()

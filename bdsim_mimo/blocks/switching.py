@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from ..common.arrays import Array, flat
 from ..common.checks import not_negative, one_of, real_vector
 from ..engine.bases.with_switches import SwitchingBlock
-from ..engine.bdsim_internals.block_hooks import PortValue
+from ..engine.bdsim_internals.block_hooks import Captions, PortValue
 from ..engine.layout import Layout
 from ..engine.linear_form import LinearForm, NoDerivative
 from ..engine.parameter import Parameter
@@ -27,17 +27,19 @@ class Relay(SwitchingBlock):
     it chatters, which is an error.
 
     :param high: the output after the input has risen, defaults to 1
-    :type high: array_like
+    :type high: list, float or int
     :param low: the output after the input has fallen, defaults to -1
-    :type low: array_like
+    :type low: list, float or int
     :param hysteresis: half the width of the band in which it does not switch, defaults to 0
-    :type hysteresis: array_like
+    :type hysteresis: list, float or int
     :param initial: its side if the input starts within the band, one of: 'low' [default], 'high'
     :type initial: str
     """
 
     nin = 1
     nout = 1
+    inlabels = Captions(["e"])
+    outlabels = Captions(["u"])
     high = Parameter[ArrayLike]()
     low = Parameter[ArrayLike]()
     hysteresis = Parameter[ArrayLike]()
@@ -91,6 +93,8 @@ class Selector(SwitchingBlock):
 
     nin = 2
     nout = 1
+    inlabels = Captions(["u1", "u2"])
+    outlabels = Captions(["y"])
     kind = Parameter[str]()
 
     def __init__(self, kind: str, nin: int = 2, **blockargs: Any) -> None:
