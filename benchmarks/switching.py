@@ -95,6 +95,7 @@ def in_a_diagram(c):
         block, size = (bd.VARDELAY, 2) if c.transport == "delay" else (bd.PIPE, 0.6)
         u = block(size * c.minute, inputs=[u, setting])
     bd.connect(u, y)
+    bd.connect(now, bd.NULL())
     bd.compile()
     out = sim.run(bd, T=END * c.minute, dt=c.dt * c.minute or None, solver=c.solver, watch=[y])
     return out.t / c.minute, out.y[:, 0]
@@ -122,10 +123,13 @@ def commands(c, h):
 
 def openings(c, h):
     """Send it each step's command."""
-    stem = target = last = sliding = 0
+    stem = target = last = sliding = top = 0
     while True:
         u = yield stem
-        if sliding * (u - last) <= 0:
+        advance = sliding * (u - last)
+        top = max(top, advance) if 0 < advance < 0.02 else 0  # a jump is no speed
+        if advance <= 1e-3 * top * bool(c.stiction):
+            top = 0
             is_loose = abs(u - target) > c.backlash / 2 + c.stiction
             sliding = is_loose * (1 if u > target else -1)
         target, last = u - sliding * c.backlash / 2 if sliding else target, u

@@ -12,7 +12,7 @@ from ..common.checks import Bounds, Limits, limit_pair, not_negative, real_vecto
 from ..engine.bases.with_switches import SwitchingBlock
 from ..engine.bdsim_internals.block_hooks import Captions, PortValue
 from ..engine.layout import Layout
-from ..engine.linear_form import LinearForm, NoDerivative
+from ..engine.linear_form import LinearForm, NoDerivative, form_of_gains
 from ..engine.parameter import Parameter
 from ..runtime.switching.characteristic import Characteristic, as_curve
 from ..runtime.switching.valve import Stem, ValveElement
@@ -23,10 +23,10 @@ class Valve(SwitchingBlock):
 
     Friction and the travel limits set a target, the stem follows it by
     `dx/dt = clip((target - x) / lag, rate_limit)`, and the characteristic makes an opening of `x`.
-    The target trails a moving command by `backlash / 2`. When the command stops or turns, the
-    target sticks until the command is `backlash / 2 + stiction` away, and then jumps by
-    `stiction`. That is the model of Choudhury, Thornhill and Shah (2005), with
-    `S = backlash + stiction` and `J = stiction`.
+    The target trails a moving command by `backlash / 2`. When the command turns, or slows to a
+    thousandth of its top speed, the target sticks until the command is `backlash / 2 + stiction`
+    away, and then jumps by `stiction`. That is the model of Choudhury, Thornhill and Shah (2005),
+    with `S = backlash + stiction` and `J = stiction`.
 
     Example: `bd.VALVE(lag=2, rate_limit=5, stiction=1, initial=40)`. A vector wire gets one valve
     for each signal, and a setting may be a list. For signals about zero, give `limits=None`.
@@ -132,7 +132,7 @@ class Valve(SwitchingBlock):
         return [self._opening(flat(super().starting_output(inputs, x)[0]))]
 
     def rest_output(self, inputs: list[PortValue], x: Array) -> Array:
-        return self._limits.clip(x if len(x) else flat(inputs[0]))
+        return x if len(x) else self._limits.clip(flat(inputs[0]))
 
     def respond(self, t: float, inputs: list[PortValue], x: Array) -> list[PortValue]:
         return [self._opening(flat(super().respond(t, inputs, x)[0]))]
@@ -149,6 +149,9 @@ class Valve(SwitchingBlock):
     def linear_form(self) -> LinearForm | None:
         if any(stem.backlash or stem.stiction for stem in self._stems):
             raise NoDerivative("it has backlash or stiction, so a small signal does not move it")
+        commands, n = flat(self.inport_values[0]), self._width
+        if (self._limits.clip(commands) != commands).all():
+            return LinearForm(form_of_gains(np.zeros((n, n))), "is beyond its limit", is_open=True)
         return None
 
     def _opening(self, position: Array) -> Array:

@@ -63,6 +63,11 @@ class Influence:
     def has_steady_inputs(self, block: Block) -> bool:
         return self._steady.issuperset(feeders(block))
 
+    def has_ticked_inputs(self, block: Block) -> bool:
+        """Stricter: bdsim drops the event of a STEP that comes within 1e-6 after another."""
+        kinds = {type(source) for source in self.needed_for(feeders(block))}
+        return self.has_steady_inputs(block) and not kinds & {sources.Step, sources.Piecewise}
+
 
 def is_plain(block: Block) -> bool:
     """Whether it is known to have no side effect, and to keep finite signals finite."""

@@ -11,6 +11,7 @@ from ..models.algebra import block_diag
 from ..models.arguments import setpoint_form
 from ..models.controller import Controller
 from ..models.cores.minimal import minimal
+from ..models.cores.network import Network
 from ..models.cores.realization import Realization
 from ..models.cores.wiring import connect
 from ..models.transfer import TransferFunction
@@ -90,3 +91,7 @@ def _from_ports(law: Law, fastest: float, scheduled: Array | None, passed: Array
 
 def form_of_delays(delays: Array) -> Realization:
     return block_diag([TransferFunction(1, 1, delay) for delay in delays]).core.realization
+
+
+def form_of_gains(gains: Array) -> Realization:
+    return Realization.of(Network(gains, 0, np.zeros(0)))

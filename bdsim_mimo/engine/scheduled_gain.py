@@ -29,9 +29,13 @@ class GainMode(NamedTuple):
 class ScheduledGain(HistoryElement[GainMode]):
     """The inputs are the gain of each output, and then the parts v that they multiply."""
 
-    def __init__(self, outputs: int) -> None:
+    def __init__(self, outputs: int, follows_output: bool) -> None:
         self._outputs, self.at_rest = outputs, [1.0] * outputs + [0.0] * outputs
-        self.mode = GainMode(0.0, (1.0,) * outputs, (0.0,) * outputs)
+        self._follows_output = follows_output
+        self._settled: GainMode | None = None
+        self._first_gains: Sequence[float] | None = None
+        # No gain at all shows a schedule the output at rest, before the first move.
+        self.mode = GainMode(0.0, (float(not follows_output),) * outputs, (0.0,) * outputs)
 
     def added(self, t: float) -> Array:
         """To the output under the mode's gains."""
@@ -65,9 +69,21 @@ class ScheduledGain(HistoryElement[GainMode]):
         self._change(t, self.added(t), signals, signals)
 
     def jump(self, t: float, before: Sequence[float], now: Sequence[float]) -> None:
-        # The new gain acts on all that happens from this instant on, a step of the set point too.
-        if tuple(now[: self._outputs]) != self.mode.gains:
-            self._change(t, np.array(self.mode.offsets), now, before)
+        """The new gain acts on this instant's move too, unless it results from that move."""
+        gains, offsets = now[: self._outputs], np.array(self.mode.offsets)
+        if not self._follows_output:
+            if tuple(gains) != self.mode.gains:
+                self._change(t, offsets, gains, before)
+        elif self._first_gains is None:
+            self._first_gains = gains
+            self.mode = self.mode._replace(gains=tuple(gains))
+        elif self._settled is not None and self._settled.since == t:
+            self.mode = self._settled  # the output is as it was, but for rounding
+        else:
+            if t == 0:
+                self.mode = self.mode._replace(gains=tuple(self._first_gains))
+            self._change(t, offsets, gains, now)
+            self._settled = self.mode
 
     def _change(
         self, t: float, added: Array, gains: Sequence[float], parts: Sequence[float]
@@ -80,7 +96,7 @@ class ScheduledGain(HistoryElement[GainMode]):
         remainder, half = np.zeros(self._outputs), (end - start) / 2
         for k, held in enumerate(self.mode.gains):
             g, v = self._first + k, self._first + self._outputs + k
-            is_moving = any(piece.coefficients[g][:-1])
+            is_moving = any(piece.coefficients[g][:-1]) or piece.coefficients[g][-1] != held
             if piece is self._history.forecast:
                 self._history.piece_at(end, [g, v] if is_moving else [g])
             for node, weight in _GAUSS if is_moving else ():

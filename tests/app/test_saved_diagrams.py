@@ -2,6 +2,7 @@
 
 import inspect
 import json
+import re
 import shutil
 from pathlib import Path
 
@@ -68,6 +69,14 @@ def test_a_clock_is_its_period_and_text_is_read_as_numbers(saved):
     out = simulator().run(bd, T=6, watch=["BLT"], max_step=1)
     assert_allclose(out.t, np.arange(13) / 2)
     assert_allclose(out.y[[0, -1], 0], [0.1, 0.2])
+
+
+def test_the_word_none_is_no_blank(saved):
+    valve = {"type": "VALVE", "limits": "None", "rate_limit": "inf", "lag": 1}
+    path = saved(column=valve)
+    path.write_text(re.sub(r'\["(G|u0|y0)", [^]]*\], ', "", path.read_text()))
+    block = simulator().load_diagram(path)["column"]
+    assert (block.limits, block.rate_limit) == (None, np.inf)
 
 
 def test_the_command_saves_the_scope(saved, tmp_path):

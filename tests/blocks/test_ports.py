@@ -164,3 +164,30 @@ def test_mistakes_with_ports():
         bd.PROCESSPID(1, gain=2.0)
     with pytest.raises(ValueError, match="track port would do nothing"):
         bd.PROCESSPID(1, ti=1, tt=np.inf, track=True)
+
+
+@pytest.mark.parametrize("kind", ["PID", "system", "sampled PID"])
+def test_a_jump_acts_at_the_gain_that_the_output_had_before(kind):
+    bd = diagram()
+    controller, gain = KINDS[kind](bd, gain=True), bd.FUNCTION(lambda u: 0.5 if u < 1.5 else 2.0)
+    on_error(controller, bd.PIECEWISE((0, 1.0), (3, -1.0)), gain=chain(controller, gain))
+    t, y = run(bd, [controller], T=4, dt=0.5, max_step=1)
+    expected = np.select([t < 2, t < 3], [1 + t / 4, t - 0.5], -5.5 - (t - 3) / 4)
+    assert_allclose(y[:, 0], expected, atol=0.05 if "sampled" in kind else 1e-6)
+
+
+def behind(block, bd):
+    rig = bm.devices.SimulatedRig(bm.fopdt(1, 5, 1), u0=40, y0=20)
+    daq, pid = bd.DAQ(bd.clock(1), rig, 0, None, False), bd.PROCESSPID(2, ti=4)
+    bd.connect(pid, *(block[port] for port in range(block.nin)))
+    bd.connect(chain(block, daq), pid.pv)
+    bd.connect(bd.CONSTANT(20.0), pid.sp)
+    run(bd, [daq], T=2, max_step=1)
+    return daq.data.outputs
+
+
+def test_a_rig_behind_other_blocks_is_taken_over_or_a_warning_says_not():
+    assert_allclose(behind((bd := diagram()).SELECTOR("low"), bd), 40)
+    assert_allclose(behind((bd := diagram()).CLIP(0, 100), bd), 40)
+    with pytest.warns(RuntimeWarning, match="starts from 0, but daq.0 was found at"):
+        behind((bd := diagram()).VALVE(), bd)

@@ -206,6 +206,7 @@ def test_small_signals_through_a_valve_and_a_selector():
         (lambda bd: bd.VALVE(initial=120), "outside the limits"),
         (lambda bd: bd.VALVE(None, characteristic="quick_opening"), "needs both limits"),
         (lambda bd: bd.VALVE(characteristic=[(0, 0), (100, 100)]), "from 0 to 1"),
+        (lambda bd: bd.VALVE(characteristic=lambda x: 100 * x), "share from 0 to 1"),
         (lambda bd: chain(bd.CONSTANT([1, 2, 3]), bd.VALVE(lag=[1, 2])), "takes 2.*width 3"),
     ],
 )
@@ -214,3 +215,30 @@ def test_bad_settings_are_refused_by_name(build, message):
     with pytest.raises(ValueError, match=message):
         build(bd)
         bd.compile()
+
+
+def test_a_step_whose_event_bdsim_merges_with_a_tick():
+    bd = diagram()
+    chain(bd.TIME(), bd.ZOH(bd.clock(1 / 3)), bd.NULL())
+    area = chain(bd.STEP(T=0.666667), bd.RELAY(1, 0, 0.5), bd.INTEGRATOR(x0=0))
+    assert run(bd, [area], T=1, max_step=1)[1][-1, 0] == pytest.approx(0.333333, abs=1e-9)
+
+
+@pytest.mark.parametrize(("T", "offset"), [(36, 0), (400, 0), (36, 1e4)])
+def test_a_command_that_fades_to_rest_sticks_whatever_the_steps(T, offset):
+    bd = diagram()
+    command = chain(bd.PIECEWISE((0, 10.0), (25, 11.0)), bd.FOPDT(1, 1, 0, y0=offset))
+    valve = chain(command, bd.VALVE(None, stiction=2, initial=offset))
+    _, y = run(bd, [valve], T=T, max_step=T / 10)
+    # It breaks loose at 2, where the speed is 8, and sticks where that is a thousand times less.
+    assert y[-1, 0] - offset == pytest.approx(10 - 0.008, abs=1e-4)
+
+
+@pytest.mark.parametrize("lag", [0, 2])
+def test_small_signals_through_a_split_range(lag):
+    bd = diagram()
+    command, curve = bd.CONSTANT(40.0), {"characteristic": "quick_opening", "lag": lag}
+    opened = chain(command, bd.VALVE(lag=lag, initial=40))
+    total = opened - chain(command, bd.GAIN(-1.0), bd.VALVE(**curve))
+    with pytest.warns(RuntimeWarning, match="beyond its limit"):
+        assert bm.linearize(bd, [command], [total]).dcgain().item() == pytest.approx(1)

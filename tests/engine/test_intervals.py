@@ -1,5 +1,7 @@
 """The intervals are solved here, not by bdsim; its own blocks must not notice."""
 
+import warnings
+
 import numpy as np
 import pytest
 from independent import wood_berry_sampled
@@ -98,3 +100,25 @@ def test_a_neighbour_that_fails_between_events_is_reported(capsys):
     with pytest.raises(RuntimeError, match="Fatal failure"):
         run(bd, [late], T=5)
     assert "gap.output" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize("between", [lambda bd: bd.GAIN(1.0), lambda bd: bd.VALVE(lag=0.1)])
+def test_an_endless_run_goes_on_until_it_is_stopped(between):
+    bd = diagram()
+    clock, rig = bd.clock(1), bm.devices.SimulatedRig(bm.fopdt(1, 5, 1))
+    daq, pid = bd.DAQ(clock, rig, safe=0, realtime=False), bd.PROCESSPID_S(clock, 1, ti=5)
+    bd.connect(bd.CONSTANT(1.0), pid.sp)
+    bd.connect(chain(pid, between(bd), daq), pid.pv)
+    chain(daq - 0.9, bd.STOP())
+    run(bd, [daq], T=np.inf)
+    assert daq.data.measurements[-2] < 0.9 < daq.data.measurements[-1]
+
+
+def test_a_run_that_crawls_says_why(monkeypatch):
+    monkeypatch.setattr("bdsim_mimo.engine.stepping.interval._CRAWL_STEPS", 40)
+    bd = diagram()
+    lag = bd.FOPDT(1, 1, 0)
+    chain(0.5 - lag, bd.SIGN(), lag)
+    with warnings.catch_warnings(), pytest.raises(RuntimeWarning, match="crawls.*use RELAY"):
+        warnings.simplefilter("error")
+        run(bd, [lag], T=4, max_step=1)

@@ -20,7 +20,7 @@ from ..run import Run
 from ..scheduled_gain import GainMode, ScheduledGain
 from .with_delays import DelayingBlock
 from .with_loop_ports import LoopBlock
-from .with_rig import rig_driven_by
+from .with_rig import starting_actuators
 
 _STIFF = 1e5  # time constants in a run
 _SHOW_AT_ONCE = ("limits", "u0", "bias", "manual", "tt")  # a change of any other is bumpless
@@ -52,7 +52,9 @@ class ControllerBlock(LoopBlock, DelayingBlock):
         self._schedule_modes(run, after=0.0)
         self.record_delays(run, np.zeros(len(self.block_layout.delays)))
         if self.law_ports.gain:
-            self._gain = ScheduledGain(self._law.shape[0])
+            self._gain = ScheduledGain(
+                self._law.shape[0], self.port_number("gain") in self.cut_ports
+            )
             self._watcher = run.watch(self, self._gain, self._gain_and_scheduled)
             run.host.cleanup.callback(self._leave_gain)
 
@@ -70,8 +72,7 @@ class ControllerBlock(LoopBlock, DelayingBlock):
         elif self.current_run is None:  # bdsim's linearize() and functions()
             self._running_law = ContinuousLaw(self._law, np.zeros(self._law.shape[1]))
         elif self._running_law is None:
-            rig = rig_driven_by(self)
-            actuators = rig.actuators() if rig else None
+            actuators = starting_actuators(self, has_bias=self._law.u0 is not None)
             fastest = 1e-3 * self.current_run.host.horizon
             self._running_law = ContinuousLaw(
                 self._law, flat(pv), actuators, fastest, self.port_signals("feedforward", inputs)

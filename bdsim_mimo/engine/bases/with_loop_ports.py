@@ -70,7 +70,7 @@ class LoopBlock(BaseBlock):
         if any(isinstance(other, RigBlock) for other in self.whole_diagram.blocklist):
             return self.block_layout.blank  # no rig has been read yet
         is_known = self.port_number("gain") not in self.cut_ports
-        gain = self.port_signals("gain", inputs) if is_known else None
+        gain = self.port_signals("gain", inputs) if is_known else np.zeros(1)
         y, r, added = flat(inputs[0]), flat(inputs[1]), self.port_signals("feedforward", inputs)
         return [self._law.first_output(y, r, added, gain)]
 

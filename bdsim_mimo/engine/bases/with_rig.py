@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import warnings
+from collections.abc import Collection
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +14,7 @@ from ...devices.rig_settings import RigSettings
 from ...devices.session import Session
 from ...runtime.operating_point import Actuators
 from ..bdsim_internals.block_hooks import PortValue
+from ..bdsim_internals.wiring import destinations
 from ..run import Run
 from .every_block import BaseBlock, diagram_time_unit
 from .with_clock import TickingBlock
@@ -68,10 +71,32 @@ class DrivenRig(NamedTuple):
         return Bounds(bounds.low[self.channels], bounds.high[self.channels])
 
 
-def rig_driven_by(controller: BaseBlock) -> DrivenRig | None:
-    for block, channels in controller.destinations():
+_SAME_SIGNAL = ("selector", "clip")
+_NO_OFFSET = (*_SAME_SIGNAL, "valve", "gain", "deadband")
+
+
+def rig_driven_by(
+    controller: BaseBlock, through: Collection[str] = _SAME_SIGNAL
+) -> DrivenRig | None:
+    for block, channels in destinations(controller, through):
         if isinstance(block, RigBlock):
             return DrivenRig(block, channels)
+    return None
+
+
+def starting_actuators(controller: BaseBlock, has_bias: bool) -> Actuators | None:
+    """Of the rig that it drives, which has just been read."""
+    if (rig := rig_driven_by(controller)) is not None:
+        return rig.actuators()
+    if not has_bias and (rig := rig_driven_by(controller, _NO_OFFSET)) is not None:
+        present = rig.actuators().present
+        if present is not None and present.any():
+            warnings.warn(
+                f"{controller.name} starts from 0, but {rig.block.name} was found at {present}. It "
+                "cannot take that over through the blocks between them: give it its bias or u0",
+                RuntimeWarning,
+                stacklevel=2,
+            )
     return None
 
 

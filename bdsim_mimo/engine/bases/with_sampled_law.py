@@ -16,7 +16,7 @@ from ..parameter import Parameter
 from ..run import Run
 from .with_clock import TickingBlock
 from .with_loop_ports import LoopBlock
-from .with_rig import rig_driven_by
+from .with_rig import rig_driven_by, starting_actuators
 
 
 class SampledControllerBlock(LoopBlock, TickingBlock):
@@ -87,7 +87,7 @@ class SampledControllerBlock(LoopBlock, TickingBlock):
     def _tick(self, t: float, inputs: list[PortValue]) -> None:
         rig, y, r = self._rig, flat(inputs[0]), flat(inputs[1])
         if self._running_law is None:
-            actuators = rig.actuators() if rig else None
+            actuators = starting_actuators(self, has_bias=self._law.u0 is not None)
             self._running_law = SampledLaw(
                 self._law, self.tick_period, y, actuators, bool(self.bumpless)
             )

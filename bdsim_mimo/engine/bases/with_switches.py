@@ -75,7 +75,7 @@ class SwitchingBlock(DelayingBlock):
     def begin(self, run: Run) -> None:
         self._elements, layout = self.new_elements(), self.block_layout
         has_states = bool(len(layout.initial))
-        is_steady = not (has_states or layout.drifts) and run.influence.has_steady_inputs(self)
+        is_steady = not (has_states or layout.drifts) and run.influence.has_ticked_inputs(self)
         self._watchers = [
             run.watch(
                 self, element, partial(self._inputs_of, k), k if has_states else None, is_steady

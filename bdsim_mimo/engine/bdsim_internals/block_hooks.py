@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-import math
 import sys
 import traceback
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from contextlib import suppress
 from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
 
@@ -95,20 +94,6 @@ class Attached(Block):
 
     def mark_finished(self) -> None:
         self._running = False  # bdsim clears this only in done(), which most runs never call
-
-    def destinations(self) -> Iterator[tuple[Block, slice]]:
-        """The blocks that output 0 feeds, directly or through a MUX, and the channels it fills."""
-        for wire in self._output_wires[0]:
-            block, port = wire.end.block, _number(wire.end)
-            if block.type != "mux":
-                yield block, slice(None)
-                continue
-            sizes = [
-                math.prod(signature.shape or ()) if signature else 1 for signature in block.insig
-            ]
-            channels = slice(sum(sizes[:port]), sum(sizes[: port + 1]))
-            for onward in block._output_wires[0]:
-                yield onward.end.block, channels
 
 
 def caller(kind: type[_Caller]) -> _Caller:

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple, Protocol
 import bdsim
 import numpy as np
 from bdsim.block import Block, SampledBlock
+from bdsim.blocks.sinks import Stop
 from bdsim.exceptions import BlockRuntimeError, IntegrationFailureError
 
 from ...common.arrays import Array, flat
@@ -22,6 +23,7 @@ SAME_EVENT = 1e-6
 """bdsim merges events that lie this close in time."""
 KICK = 1e-9
 """The time that bdsim skips after a crossing, so that it is not found again."""
+_ENDLESS = 1e5  # ticks, by which an endless run sets its tolerances
 
 
 class Driver(Protocol):
@@ -57,9 +59,13 @@ class Host:
         }
         if not all(hasattr(owner, name) for owner, names in needed.items() for name in names):
             raise RuntimeError(unsupported("lacks the hooks that bdsim-mimo needs"))
-        self.horizon = float(simstate.tf)
+        self.end = float(simstate.tf)
+        period = min((clock.T for clock in diagram.clocklist), default=1.0)
+        self.horizon = self.end if self.end < np.inf else _ENDLESS * float(period)
+        """The length of the run, as a scale for tolerances."""
         self.evaluations = Evaluations(diagram, simstate, plain)
         self.detectors = Detectors(diagram, simstate, self._runtime)
+        self._stops = [block for block in diagram.blocklist if isinstance(block, Stop)]
         self.cleanup = ExitStack()
         """Closed when the run ends, however it ends, and before any window is held open."""
         simstate.bdsim_mimo_cleanup = self.cleanup
@@ -121,6 +127,11 @@ class Host:
     @property
     def logged_until(self) -> float:
         return float(self._state.tlist[-1])
+
+    def ask_stops(self, t: float) -> None:
+        """bdsim asks its STOP blocks 200 times a run, and sees no crossing in a jump at a tick."""
+        for block in self._stops:
+            block.step(t, block.inport_values)
 
     @property
     def stopped(self) -> bool:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import ast
 import io
 import json
+import math
 import os
 import sys
 import traceback
@@ -59,6 +60,8 @@ def file_being_loaded() -> Path | None:
 
 def literal(value: object) -> object:
     """The editor saves numbers and lists as text, wherever it does not know a parameter's type."""
+    if value == "inf":
+        return math.inf
     if isinstance(value, str):
         with suppress(ValueError, SyntaxError):
             return ast.literal_eval(value)
@@ -66,7 +69,9 @@ def literal(value: object) -> object:
 
 
 def _from_text(make: Callable[..., object], name: str, **saved: object) -> object:
-    return make(name=name, **{key: literal(value) for key, value in saved.items()})
+    # As in bdsim's own evaluation, the word None stays apart from a blank field.
+    read = {key: value if value == "None" else literal(value) for key, value in saved.items()}
+    return make(name=name, **read)
 
 
 def _content(path: FilePath) -> dict[str, Any]:

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+import math
+from collections.abc import Collection, Iterator
 from typing import NamedTuple, TypeAlias
 
 import bdsim
+import numpy as np
 from bdsim.block import Block, SampledBlock, SubsystemBlock
 from bdsim.connect import Plug
 
@@ -95,3 +97,21 @@ def _within(subsystem: SubsystemBlock) -> Iterator[Block]:
 def clock_of(block: SampledBlock) -> bdsim.Clock:
     assert block._clock is not None
     return block._clock
+
+
+def destinations(
+    block: Block, through: Collection[str], channels: slice | None = None
+) -> Iterator[tuple[Block, slice]]:
+    """What output 0 feeds, through one MUX and those types of block; and the channels it fills."""
+    for wire in block._output_wires[0]:
+        target, port = wire.end.block, wire.end.portlist[0]
+        sizes = [math.prod(signature.shape or ()) if signature else 1 for signature in target.insig]
+        if target.type == "mux" and channels is None:
+            filled = slice(sum(sizes[:port]), sum(sizes[: port + 1]))
+            yield from destinations(target, through, filled)
+        elif target.type in through and sizes[port] == np.size(
+            np.asarray(value_at(Port(target, 0)))
+        ):
+            yield from destinations(target, through, channels)
+        else:
+            yield target, channels or slice(None)

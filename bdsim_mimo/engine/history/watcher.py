@@ -13,7 +13,7 @@ from scipy.optimize import brentq
 from ...common.arrays import Array, flat
 from ...runtime.switching.element import Element, Guard
 from .fitter import Fitted
-from .pieces import DEGREE, TO_CHEBYSHEV, Piece
+from .pieces import DEGREE, NODES, TO_CHEBYSHEV, Piece
 from .readers import HistoryElement
 
 _TO_SLOPE = np.vstack([chebyshev.chebder(np.eye(DEGREE + 1)), np.zeros(DEGREE + 1)])
@@ -43,7 +43,7 @@ class Watcher:
         """Those of its signals in the history; none if its inputs change only at instants."""
         self._noise: list[float] | None = None
         """Any larger change of an input is a jump. None takes every instant for one."""
-        self._has_just_switched = False
+        self._has_just_switched, self._top_speed = False, 0.0
         self._switch_times: deque[float] = deque(maxlen=_CHATTER)
 
     def start(self, x: Array) -> None:
@@ -71,6 +71,8 @@ class Watcher:
         inputs, kept = self._inputs(), self._kept
         has_jumped = self._noise is not None and self.sees_a_jump(inputs)
         self._kept, self.signals = self.element.mode, self._all_signals(t, inputs, self._state)
+        if has_jumped:
+            self._top_speed = 0.0
         return has_jumped or self._kept != kept
 
     def sees_a_jump(self, signals: Sequence[float], times: float = 1.0) -> bool:
@@ -96,6 +98,8 @@ class Watcher:
         inputs = self.signals[: len(self.element.at_rest)]
         self._kept, self.signals = self.element.mode, self._all_signals(t, inputs, self._state)
         self._has_just_switched = True
+        if guard.kind == "motion" or all(other.kind != "motion" for other in self.element.guards()):
+            self._top_speed = 0.0
 
     def first_switch(
         self, fitted: Fitted, sizes: Array, slack: float
@@ -110,13 +114,26 @@ class Watcher:
         found = []
         for guard in self.element.guards():
             if guard.kind == "motion":
-                own = values[:, guard.signal]
-                is_long = fitted.end - piece.start > 1e4 * slack
-                if is_long and np.ptp(own) <= 4 * np.spacing(np.abs(own).max()):
-                    found.append((piece.start, guard))
-            elif (t := self._failure(guard, series, errors, fitted)) is not None:
+                t = self._halt(guard, series, errors, fitted, slack)
+            else:
+                t = self._failure(guard, series, errors, fitted)
+            if t is not None:
                 found.append((t, guard))
         return min(found, key=lambda switch: switch[0], default=None)
+
+    def _halt(
+        self, guard: Guard, series: Array, errors: Array, fitted: Fitted, slack: float
+    ) -> float | None:
+        piece, own = fitted.piece, fitted.values[:, self.channels][:, guard.signal]
+        is_long = fitted.end - piece.start > 1e4 * slack
+        if is_long and np.ptp(own) <= 4 * np.spacing(np.abs(own).max()):
+            return piece.start
+        slopes = guard.side * flat(chebyshev.chebval(NODES, _TO_SLOPE @ series[:, guard.signal]))
+        speeds = (slopes - DEGREE**2 * errors[guard.signal]) * piece.stretch
+        least = guard.level * max(self._top_speed, speeds[0])
+        self._top_speed = max(self._top_speed, speeds.max())
+        slowing = Guard(guard.signal, guard.side, guard.side * least, kind="slope")
+        return self._failure(slowing, series, errors, fitted)
 
     def _failure(self, guard: Guard, series: Array, errors: Array, fitted: Fitted) -> float | None:
         piece, margin, error = fitted.piece, series[:, guard.signal].copy(), errors[guard.signal]

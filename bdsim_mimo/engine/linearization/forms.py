@@ -58,7 +58,7 @@ def form_of(
             (part.reshape(like.shape) if like.shape else part.item()) if moves else held
             for part, like, moves, held in zip(ports, signals, live, fixed)
         ]
-        outputs = block.output(t, inputs, states if len(states) else None)
+        outputs = block.output(t, inputs, states if block.blockclass == "continuous" else None)
         rates = [block.deriv(t, inputs, states)] if isinstance(block, ContinuousBlock) else []
         return np.concatenate([flat(numbers(part)) for part in (*rates, *outputs)])
 

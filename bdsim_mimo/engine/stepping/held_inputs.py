@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import math
-
 import numpy as np
 from scipy.linalg import matrix_balance
 
@@ -32,8 +30,8 @@ class HeldInputIntegrator:
         self._terms = np.hstack([term.T for term in terms])
 
     def step(self, t: float, x: Array, bound: float, limit: float, fresh: bool) -> Trial:
-        steps = math.ceil((bound - t) / min(limit, self.longest) - 1e-9)
-        end = bound if steps <= 1 else t + (bound - t) / steps
+        length = min(limit, self.longest)
+        end = bound if bound - t <= length * (1 + 1e-9) else t + min(length, (bound - t) / 2)
         # In the middle of the step, a source is clear of the events at its ends.
         slope = self._rates((t + end) / 2, x) if len(x) else x
         series = slope.dot(self._terms).reshape(len(_POWERS), len(x))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import time
+import warnings
 
 import bdsim
 import numpy as np
@@ -16,6 +17,7 @@ from ..sampled_neighbours import fed_at_the_start
 from .stepper import Step, Stepper
 
 _KEY = "bdsim_mimo_intervals"
+_CRAWL_STEPS, _CRAWL = 500, 5e-5  # of the horizon: a pace of ten million steps for the run
 
 
 def shared_intervals(diagram: bdsim.BlockDiagram, simstate: bdsim.SimulationState) -> Intervals:
@@ -31,7 +33,9 @@ class Intervals:
 
     def __init__(self, run: Run) -> None:
         self.run, self._host, self._is_ready = run, run.host, False
-        self._is_at_start = True
+        self._is_at_start, self._has_warned = True, False
+        self._pace = 0, 0.0
+        """The number of steps since a time."""
         self._every_step = run.settings.dt is None and run.settings.t_eval is None
         self._same_time = max(16 * run.slack, min(1e-12, 1e-9 * run.host.horizon))
 
@@ -57,7 +61,7 @@ class Intervals:
     def conclude(self, t: float, x: Array) -> bool:
         """After an evaluation that counts. True if anything has switched or jumped in it."""
         watchers = self.run.watchers
-        for _ in range(len(watchers) + 2):
+        for _ in range(len(watchers) + 3):
             if not (unsettled := [watcher for watcher in watchers if watcher.react(t)]):
                 break
             self._host.evaluations.whole(t, x)
@@ -83,6 +87,7 @@ class Intervals:
             if self._host.stopped:
                 break
             t, x = step.end, step.x
+            self._check_pace(t)
             has_switched = self._switch(step)
             if step.crossing is not None:
                 return self._cross(step.crossing, x, until)
@@ -94,14 +99,33 @@ class Intervals:
                 has_switched = True
                 self._stepper.restart()
             if t >= until:
+                self._host.ask_stops(t)
+                self._pace = 0, t
                 if on_grid is not None or self.run.settings.t_eval is None:
                     self._host.log(t, x)
             elif on_grid is not None or self._shows(t, until, has_switched):
                 self._host.log(t if on_grid is None else on_grid, x)
         return x, t
 
+    def _check_pace(self, t: float) -> None:
+        count, since = self._pace
+        self._pace = (count + 1, since) if count < _CRAWL_STEPS else (0, t)
+        if (
+            count == _CRAWL_STEPS
+            and t - since < _CRAWL * self._host.horizon
+            and not self._has_warned
+        ):
+            self._has_warned = True
+            warnings.warn(
+                f"the run crawls: its last {count} steps took it only {t - since:.2g} further, to "
+                f"t = {t:g}. A SIGN in a loop does that (use RELAY, with a hysteresis), as does "
+                'noise that is not drawn on a clock, or a very fast mode (give solver="Radau")',
+                RuntimeWarning,
+                stacklevel=2,
+            )
+
     def _switch(self, step: Step) -> bool:
-        """Let the guards that ended the step take effect. True if a signal may have a corner."""
+        """Let the guards that ended the step take effect. True if that is worth a sample."""
         recorder = self.run.recorder
         if step.cut is None or recorder is None:
             return False
@@ -109,7 +133,8 @@ class Intervals:
             watcher.move_to(step.x)
             watcher.switch(guard, step.end)
             recorder.note_switch(watcher, step.end)
-        return True
+        kinds = {guard.kind for _, guard in step.cut.switches}
+        return kinds != {"motion"}  # what comes to rest with its input shows no corner
 
     def _shows(self, t: float, until: float, has_switched: bool) -> bool:
         """Whether the end of a step is logged, though it lies on no grid."""
@@ -141,9 +166,8 @@ class Intervals:
             arrivals = recorder.at(step.end) if recorder else []
             may_jump = step.cut is not None or any(b.passes == 0 for b in arrivals)
             if may_jump and step.end - start > 128 * slack:
-                self._log(
-                    step.end - 64 * slack, step.states(step.end - 64 * slack)
-                )  # so that a plot shows no ramp
+                just_before = step.end - 64 * slack  # so that a plot shows no ramp
+                self._log(just_before, step.states(just_before))
             return None
         after = max(start, self._host.logged_until) + self._same_time
         times = self._grid(after, step.end + self._same_time)

@@ -23,8 +23,8 @@ class LookAhead:
     def __init__(self, run: Run, dt: float) -> None:
         needed = set(run.read_in_steps)
         self._blocks = [block for block in run.influence.driven_by_time() if block in needed]
-        self._run, self._dt, self._last = run, dt, math.floor(run.host.horizon / dt)
-        self._most = max(_FEWEST, math.ceil(min(run.settings.max_step / dt, self._last)))
+        self._run, self._dt, self._last = run, dt, math.floor(min(run.host.end / dt, 1e15))
+        self._most = max(_FEWEST, math.ceil(min(run.settings.max_step, run.host.horizon) / dt))
         self._count, self._clear_until, self._ranges = self._most, 0.0, np.zeros(1)
         self._echoes: list[float] = []
         """The ends of the short stretches, as they come out of the delays."""

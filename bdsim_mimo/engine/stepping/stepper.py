@@ -70,7 +70,8 @@ class Stepper:
 
     def _try(self, t: float, x: Array, until: float, after_jump: bool, fresh: bool) -> Step | None:
         recorder, integrator = self._recorder, self._integrator
-        bound, limit = self._aim if self._aim > t else until, self._run.settings.max_step
+        bound = self._aim if self._aim > t else until
+        limit = min(self._run.settings.max_step, self._run.host.horizon)
         if self._look_ahead is not None:
             limit = min(limit, self._look_ahead.limit(t))
         if recorder is not None:

@@ -22,6 +22,11 @@ _NAMES = ("linear", "equal_percentage", "quick_opening")
 def as_curve(characteristic: Characteristic, rangeability: float) -> Curve | None:
     """None for a straight line, which needs no limits."""
     if callable(characteristic):
+        samples = real_array("the characteristic", [characteristic(x / 4) for x in range(5)])
+        if samples.min() < -1e-9 or samples.max() > 1 + 1e-9:
+            raise ValueError(
+                f"a characteristic gives a share from 0 to 1, but this gives {samples}"
+            )
         return characteristic
     if not isinstance(characteristic, str):
         return _from_table(real_array("characteristic", characteristic))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable, Sequence
 from typing import Generic, Literal, NamedTuple, TypeVar
 
@@ -18,7 +19,8 @@ class Guard(NamedTuple):
     other: int | None = None
     kind: Literal["value", "arrival", "slope", "motion"] = "value"
     """An arrival ends the mode at the level, not beyond it. A slope is that of the signal. A guard
-    on motion ends the mode when the signal stands still."""
+    on motion ends the mode when the signal's speed falls to the share `level` of its highest
+    so far."""
 
 
 class Element(Generic[Mode]):
@@ -27,7 +29,7 @@ class Element(Generic[Mode]):
     mode: Mode
     at_rest: Sequence[float]
     """The inputs before the start."""
-    most_switches = 1e6
+    most_switches = math.inf
     """In one run. A faster pace is taken for a chatter that never ends."""
 
     def output(self, t: float, inputs: Sequence[float], state: float) -> Sequence[float]:

@@ -14,8 +14,8 @@ class RelayElement(Element[bool]):
 
     def __init__(self, high: float, low: float, hysteresis: float, starts_high: bool) -> None:
         self._high, self._low, self._hysteresis, self.mode = high, low, hysteresis, starts_high
-        if not hysteresis:  # around a plant with no dead time, it switches ever faster
-            self.most_switches = 1e5
+        # Without hysteresis, and around a plant with no dead time, it switches ever faster.
+        self.most_switches = 1e6 if hysteresis else 1e5
 
     def output(self, t: float, inputs: Sequence[float], state: float) -> Sequence[float]:
         return (self._high if self.mode else self._low,)

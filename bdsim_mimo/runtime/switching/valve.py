@@ -12,6 +12,7 @@ from typing import NamedTuple
 from .element import Element, Guard
 
 _COMMAND, _TARGET, _STEM = range(3)
+_AT_REST = 1e-3  # of the command's top speed in this slide; through a lag, it never quite stops
 
 
 class Stem(NamedTuple):
@@ -111,10 +112,10 @@ class ValveElement(Element[StemMode]):
                 yield Guard(_COMMAND, -way, rest + way * self._breakaway)
             elif sliding and math.isfinite(stop) and (way == sliding or not self._breakaway):
                 yield Guard(_COMMAND, -way, stop + way * self._drag)
-        if sliding and self._breakaway:
-            yield Guard(_COMMAND, sliding, kind="slope")
         if sliding and stem.stiction:
-            yield Guard(_COMMAND, sliding, kind="motion")
+            yield Guard(_COMMAND, sliding, _AT_REST, kind="motion")
+        elif sliding and stem.backlash:
+            yield Guard(_COMMAND, sliding, kind="slope")
 
     def _slide(self, way: int, command: float) -> None:
         self.mode = self.mode._replace(sliding=way)
