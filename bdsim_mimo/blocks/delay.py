@@ -167,7 +167,7 @@ class Pipe(MovingDelayBlock):
     def prepare(self) -> Layout:
         self._volume = positive_number("volume", self.volume)
         before = self.keep_initial(self.initial)
-        return Layout((len(before), 1), [before], direct=False, initial=np.zeros(1))
+        return Layout((len(before), 1), [before], direct=False, initial=np.zeros(1), counts=True)
 
     def new_elements(self) -> list[PipeReader]:
         return [PipeReader(self._before.tolist())]

@@ -5,10 +5,11 @@ from __future__ import annotations
 from collections.abc import Iterable
 
 import bdsim
+import numpy as np
 from bdsim.block import Block, SampledBlock, SinkBlock
 from bdsim.blocks import connections, functions, sources
 
-from ..common.arrays import Array
+from ..common.arrays import Array, Mask
 from .bdsim_internals.wiring import feeders, reads_the_state
 from .layout import LaidOutBlock, direct_feeders
 
@@ -33,6 +34,12 @@ class Influence:
         for block in self._order:
             if _follows_its_inputs(block) and self._steady.issuperset(_read_by(block)):
                 self._steady.add(block)
+
+    @property
+    def counters(self) -> Mask:
+        """Of the diagram's states, those that only add up."""
+        flags = [isinstance(b, LaidOutBlock) and b.block_layout.counts for b in self.stateful]
+        return np.repeat(np.array(flags, bool), [block.nstates for block in self.stateful])
 
     def needed_for(self, outputs: Iterable[Block]) -> list[Block]:
         """The blocks that those blocks' outputs depend on, themselves included, in order."""

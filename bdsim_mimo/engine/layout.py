@@ -35,6 +35,8 @@ class Layout:
     delays: Array = field(default_factory=lambda: np.zeros(0))
     drifts: bool = False
     """Whether the output can move under constant inputs, though there is no state or delay."""
+    counts: bool = False
+    """Whether the states only add up, so that a large one needs the accuracy of a small one."""
     state_matrix: Array | None = None
     """A, if the rates are `A x + B u` and need nothing that `respond` works out."""
 

@@ -125,3 +125,11 @@ def test_what_cannot_be_is_an_error(build, setting, message):
     bd = diagram()
     with pytest.raises(ValueError, match=message):
         run(bd, [fed(build(bd), bd.TIME(), of_time(bd, setting))], T=3, max_step=1)
+
+
+def test_a_pipe_stays_exact_after_a_million_volumes():
+    bd = diagram()
+    flow = bd.PIECEWISE((0, 1e6), (1, 1.0)) + bd.WAVEFORM("sine", 1, "rad/s", amplitude=0.5)
+    t, y = run(bd, [fed(bd.PIPE(1), bd.TIME(), flow)], T=15, dt=0.5, max_step=5)
+    t, entered = t[t > 3], y[t > 3, 0]
+    assert_allclose(t - entered - 0.5 * (np.cos(t) - np.cos(entered)), 1, atol=1e-5)

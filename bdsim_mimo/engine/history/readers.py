@@ -7,6 +7,7 @@ from bisect import bisect_right
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
+import numpy as np
 from scipy.optimize import brentq
 
 from ...common.arrays import Array
@@ -164,6 +165,11 @@ class PipeReader(Reader):
 
     def derived(self, t: float, inputs: Sequence[float], state: float) -> Sequence[float]:
         return (state,)
+
+    def forecast_errors(self, usual: Array) -> Array:
+        """The count must hold to a share of one volume, however many have passed."""
+        most = 1e3 * self._fitter.rtol + 1e-12 * self._fitter.highest[self._position]
+        return np.append(usual[:-1], min(usual[-1], most))
 
     def guards(self) -> Iterable[Guard]:
         flow, (_, last) = self._width, self._stretch()

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from scipy import integrate
 
-from ...common.arrays import Array
+from ...common.arrays import Array, Mask
 from ..bdsim_internals.evaluation import Rates
 from ..bdsim_internals.run_hooks import SolverSettings, solver_failure
 
@@ -54,6 +55,7 @@ class SciPyIntegrator:
         self.kink_passes = (
             KINK_PASSES if self._is_one_step else 1
         )  # a restart costs these their order
+        self.steps_worth_a_restart = 2 if self._is_one_step else 100
         self._solver: Any = None
         self._signal_size = self._solver_limit = self._earliest = self._latest = 0.0
 
@@ -109,3 +111,24 @@ def _solver_class(chosen: str | type) -> type:
     if not (isinstance(method, type) and issubclass(method, integrate.OdeSolver)):
         raise ValueError(f"unknown solver {chosen!r}; use RK45, RK23, DOP853, Radau, BDF or LSODA")
     return method
+
+
+class Recentred:
+    """Shows an integrator the counters from a recent origin, as its tolerance is relative."""
+
+    def __init__(
+        self, make: Callable[[Rates], SciPyIntegrator], rates: Rates, counters: Mask
+    ) -> None:
+        self._counters, self._origin, self._steps = counters, np.zeros(len(counters)), 0
+        self._inner = inner = make(lambda t, x: rates(t, x + self._origin))
+        self.rtol, self.atol, self.kink_passes = inner.rtol, inner.atol, inner.kink_passes
+
+    def step(self, t: float, x: Array, bound: float, limit: float, fresh: bool) -> Trial:
+        self._steps += 1
+        is_far = np.abs(x - self._origin)[self._counters].max() > 1
+        if fresh or (is_far and self._steps > self._inner.steps_worth_a_restart):
+            self._origin, self._steps, fresh = x * self._counters, 0, True
+        origin = self._origin
+        end, shifted, states = self._inner.step(t, x - origin, bound, limit, fresh)
+        self.atol = self._inner.atol
+        return Trial(end, shifted + origin, lambda times: (states(times).T + origin).T)

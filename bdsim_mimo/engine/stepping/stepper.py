@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +16,7 @@ from ..history.recorder import Cut
 from ..influence import state_matrix
 from ..run import Run
 from .held_inputs import HeldInputIntegrator
-from .integrator import Dense, Integrator, SciPyIntegrator
+from .integrator import Dense, Integrator, Recentred, SciPyIntegrator
 from .look_ahead import LookAhead
 
 _MOST_EXACT_STEPS = 20  # per tick; a stiffer plant is left to the user's solver
@@ -105,7 +106,10 @@ class Stepper:
 def _integrator_for(run: Run, rates: Rates) -> Integrator:
     settings, stateful, clocks = run.settings, run.influence.stateful, run.host.diagram.clocklist
     shortest = math.inf if run.recorder is None else run.recorder.safe_step
-    general = SciPyIntegrator(settings, rates, run.slack, shortest)
+    make = partial(SciPyIntegrator, settings, slack=run.slack, shortest=shortest)
+    if (counters := run.influence.counters).any():
+        return Recentred(make, rates, counters)
+    general = make(rates)
     if not stateful:
         return HeldInputIntegrator(np.zeros((0, 0)), rates, general.rtol, run.host.horizon)
     matrices = [
