@@ -163,3 +163,9 @@ def test_bad_arguments_write_nothing(options, message):
     with pytest.raises((ValueError, TypeError), match=message):
         relay(rig, safe=-3, **options)
     assert rig.read_outputs() == [0]
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_a_relays_moves_are_not_taken_for_an_input_logged_late():
+    test = relay(SimulatedRig(bm.fopdt(1, 0.1, 3.2)), duration=150, dt=0.5, sign=1)
+    assert bm.identify(test).model[0, 0].delay == pytest.approx(3.2, abs=0.01)
