@@ -38,6 +38,7 @@ def prepared_editor() -> ModuleType:
     _extend("PATH", os.pathsep, sysconfig.get_path("scripts"))
     _extend("BDSIMPATH", ":", _PACKAGE)
     _after(InterfaceWindow, "saveToFile", _move_to_the_file)
+    _after(InterfaceWindow, "saveToFile", _limit_frames)
     _after(ParamWindow, "updateBlockParameters", _show_ports)
     _after(Block, "deserialize", _fit_saved_block)
     _after(Block, "__init__", _make_room)
@@ -68,6 +69,11 @@ def _move_to_the_file(window: Any) -> None:
     if window.filename:
         window.filename = str(Path(window.filename).resolve())
         os.chdir(Path(window.filename).parent)
+
+
+def _limit_frames(window: Any) -> None:
+    """The Run button saves first, and always animates: 1000 frames, for a run as long as ours."""
+    window.runButtonParameters["max-frames"] = 20
 
 
 def _show_horizon(window: Any) -> None:
