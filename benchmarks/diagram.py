@@ -9,10 +9,12 @@ import bdsim_mimo as bm
 sim = bm.simulator(graphics=False, quiet=True)
 
 
-WOOD_BERRY, BLT = bm.plants.wood_berry(), bm.Controller(common.KP, common.KI)
+def wood_berry():
+    return bm.plants.wood_berry(), bm.Controller(common.KP, common.KI)
 
 
-def exact(T=150, period=None, G=WOOD_BERRY, K=BLT, **options):
+def exact(T=150, period=None, loop=wood_berry, **options):
+    G, K = loop()  # built here, so that the time includes the set-up
     bd, step = sim.blockdiagram(), np.eye(G.shape[0])[0]
     controller = bd.CONTROLLER(K) if period is None else bd.CONTROLLER_S(bd.clock(period), K)
     plant = bd.PLANT(G)
@@ -45,7 +47,7 @@ def ten_by_ten():
     rng = np.random.default_rng(0)
     gains = np.eye(10) + 0.1 * rng.uniform(-1, 1, (10, 10))
     G = bm.fopdt(gains, rng.uniform(10, 20, (10, 10)), rng.uniform(1, 7, (10, 10)))
-    return {"G": G, "K": bm.Controller(np.full(10, 0.8), np.full(10, 0.05))}
+    return G, bm.Controller(np.full(10, 0.8), np.full(10, 0.05))
 
 
 def pade():
@@ -89,8 +91,7 @@ if __name__ == "__main__":
     common.print_race({"sampled at 0.13": odd}, 0.13)
     print(f"0.13 against 0.1: time x {odd[0] / results['sampled at 0.1'][0]:.2f}")
 
-    large = ten_by_ten()
-    results = common.race({"2x2": exact, "10x10": lambda: exact(**large)}, 5)
+    results = common.race({"2x2": exact, "10x10": lambda: exact(loop=ten_by_ten)}, 5)
     took, (t, y) = results["10x10"]
-    error = np.abs(y - bm.simulate(*large.values(), t, np.eye(10)[0], tol=1e-10).y).max()
+    error = np.abs(y - bm.simulate(*ten_by_ten(), t, np.eye(10)[0], tol=1e-10).y).max()
     print(f"10x10 against 2x2: time x {took / results['2x2'][0]:.1f}, error {error:.1e}")
