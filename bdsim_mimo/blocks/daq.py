@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..common.checks import Limits, Pair
+from ..common.checks import Limits, Pair, sides_of
 from ..common.text_files import FilePath
 from ..common.time_units import common_time_unit, seconds_per
 from ..devices.base import Device
@@ -163,7 +163,7 @@ class DAQ(RigBlock):
         """As stated; failing that, as the settings show; failing that, as the wire does."""
         n, m = self._stated_counts
         if m is None:
-            sides = _sides(self.limits, self.output_scale)
+            sides = sides_of(self.limits, self.output_scale)
             m = (
                 _width(self.safe, self.rate_limits, self.output_names, *sides)
                 or self._wire_width
@@ -171,7 +171,7 @@ class DAQ(RigBlock):
             )
         if n is None:
             n = (
-                _width(self.measurement_names, *_sides(self.trips, self.measurement_scale))
+                _width(self.measurement_names, *sides_of(self.trips, self.measurement_scale))
                 or m
                 or 1
             )
@@ -191,10 +191,6 @@ def _stated_measurements(
     if stated == outputs == 0:
         raise ValueError("a DAQ needs measurements or outputs")
     return stated
-
-
-def _sides(*pairs: Pair | None) -> list[ArrayLike | None]:
-    return [side for pair in pairs if pair is not None and np.iterable(pair) for side in pair]
 
 
 def _width(*settings: ArrayLike | None) -> int:

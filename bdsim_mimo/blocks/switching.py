@@ -62,7 +62,7 @@ class Relay(SwitchingBlock):
         high, low = real_vector("high", self.high, n), real_vector("low", self.low, n)
         band = not_negative("hysteresis", real_vector("hysteresis", self.hysteresis, n))
         self._starts_high = one_of("initial", self.initial, ("low", "high")) == "high"
-        self._width, self._settings = n, np.transpose([high, low, band]).tolist()
+        self._settings = np.transpose([high, low, band]).tolist()
         start = high if self._starts_high else low
         return Layout((n,), [start], direct=True, direct_paths=np.eye(n, dtype=bool))
 
@@ -108,7 +108,7 @@ class Selector(SwitchingBlock):
         ranks = {"low": 0, "high": count - 1, "median": count // 2}
         if one_of("kind", self.kind, ranks) == "median" and count % 2 == 0:
             raise ValueError(f"{count} inputs have no middle one: give an odd nin, such as nin=3")
-        self._width, self._rank = n, ranks[self.kind]
+        self._rank = ranks[self.kind]
         return Layout(
             (n,) * count,
             [np.zeros(n)],
@@ -118,7 +118,9 @@ class Selector(SwitchingBlock):
         )
 
     def new_elements(self) -> list[SelectorElement]:
-        return [SelectorElement(self._count, self._rank) for _ in range(self._width)]
+        return [
+            SelectorElement(self._count, self._rank) for _ in range(self.block_layout.widths[0])
+        ]
 
     def rest_output(self, inputs: list[PortValue], x: Array) -> Array:
         return np.sort(self.inputs_by_element(inputs))[:, self._rank]

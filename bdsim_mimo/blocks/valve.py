@@ -8,11 +8,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..common.arrays import Array, flat
-from ..common.checks import Bounds, Limits, limit_pair, not_negative, real_vector
+from ..common.checks import Bounds, Limits, limit_pair, not_negative, real_vector, sides_of
 from ..engine.bases.with_switches import SwitchingBlock
 from ..engine.bdsim_internals.block_hooks import Captions, PortValue
 from ..engine.layout import Layout
-from ..engine.linear_form import LinearForm, NoDerivative, form_of_gains
+from ..engine.linear_form import LinearForm, NoDerivative, form_of_matrix
 from ..engine.parameter import Parameter
 from ..runtime.switching.characteristic import Characteristic, as_curve
 from ..runtime.switching.valve import Stem, ValveElement
@@ -82,7 +82,7 @@ class Valve(SwitchingBlock):
         super().__init__(**blockargs)
 
     def prepare(self) -> Layout:
-        sides = list(self.limits) if self.limits is not None and np.iterable(self.limits) else []
+        sides = sides_of(self.limits)
         n = self.find_width(
             *sides, self.rate_limit, self.lag, self.backlash, self.stiction, self.initial
         )
@@ -111,7 +111,7 @@ class Valve(SwitchingBlock):
             raise ValueError("a characteristic needs both limits, which say what 0 and 1 are")
 
         columns = [*limits, rates, lag, backlash, stiction, start]
-        self._width, self._limits, self._curve = n, limits, curve
+        self._limits, self._curve = limits, curve
         self._stems = [Stem(*row) for row in np.transpose(columns).tolist()]
         return Layout(
             (n,),
@@ -127,7 +127,7 @@ class Valve(SwitchingBlock):
         return self._valves
 
     def starting_output(self, inputs: list[PortValue], x: Array) -> list[PortValue]:
-        if not self.block_layout.direct:
+        if not self.block_layout.direct:  # with a lag
             return self.block_layout.blank
         return [self._opening(flat(super().starting_output(inputs, x)[0]))]
 
@@ -149,9 +149,9 @@ class Valve(SwitchingBlock):
     def linear_form(self) -> LinearForm | None:
         if any(stem.backlash or stem.stiction for stem in self._stems):
             raise NoDerivative("it has backlash or stiction, so a small signal does not move it")
-        commands, n = flat(self.inport_values[0]), self._width
+        commands, n = flat(self.inport_values[0]), len(self._stems)
         if (self._limits.clip(commands) != commands).all():
-            return LinearForm(form_of_gains(np.zeros((n, n))), "is beyond its limit", is_open=True)
+            return LinearForm(form_of_matrix(np.zeros((n, n))), "is beyond its limit", is_open=True)
         return None
 
     def _opening(self, position: Array) -> Array:

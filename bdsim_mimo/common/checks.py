@@ -83,6 +83,11 @@ def refuse_pairs_by_channel(name: str, value: Pair | None, first: str, second: s
         raise ValueError(f"{name} looks like one pair per channel; write ([{first}], [{second}])")
 
 
+def sides_of(*pairs: Pair | None) -> list[ArrayLike | None]:
+    """Unchecked, for a guess at the number of channels before the pairs can be checked."""
+    return [side for pair in pairs if pair is not None and np.iterable(pair) for side in pair]
+
+
 class Bounds(NamedTuple):
     """Checked limits: one low and one high per channel, infinite where there is none."""
 

@@ -10,7 +10,7 @@ from bdsim.block import Block, SampledBlock, SinkBlock
 from bdsim.blocks import connections, functions, sources
 
 from ..common.arrays import Array, Mask
-from .bdsim_internals.wiring import feeders, reads_the_state
+from .bdsim_internals.wiring import feeders, reads_the_state, upstream_of
 from .layout import LaidOutBlock, direct_feeders
 
 # Exact types, since a subclass may do anything.
@@ -43,9 +43,7 @@ class Influence:
 
     def needed_for(self, outputs: Iterable[Block]) -> list[Block]:
         """The blocks that those blocks' outputs depend on, themselves included, in order."""
-        needed = more = set(outputs)
-        while more := {feeder for block in more for feeder in _read_by(block)} - needed:
-            needed = needed | more
+        needed = upstream_of(outputs, _read_by)
         return [block for block in self._order if block in needed]
 
     def needed_for_rates(self) -> list[Block]:

@@ -9,7 +9,7 @@ from bdsim.block import Block
 
 from ..common.arrays import Array, Mask
 from .bdsim_internals.block_hooks import Attached, PortValue
-from .bdsim_internals.wiring import feeders
+from .bdsim_internals.wiring import feeders, upstream_of
 
 
 @dataclass(frozen=True)
@@ -57,7 +57,9 @@ class LaidOutBlock(Attached):
         layout, ports = self.block_layout, range(self.nin)
         is_sparse = layout.direct_paths is not None and not layout.direct_paths.all()
         cuttable = ports if is_sparse and self.may_be_repeated else layout.loose_ports
-        self.cut_ports = frozenset(p for p in cuttable if _leads_to(self, every[p]))
+        self.cut_ports = frozenset(
+            p for p in cuttable if self in upstream_of([every[p]], direct_feeders)
+        )
         return [every[port] for port in ports if port not in self.cut_ports]
 
     @property
@@ -69,10 +71,3 @@ class LaidOutBlock(Attached):
 def direct_feeders(block: Block) -> list[Block]:
     """The blocks whose present outputs go into this one's."""
     return feeders(block) if getattr(block, "feedthrough", True) else []
-
-
-def _leads_to(origin: Block, target: Block) -> bool:
-    upstream = more = {target}
-    while more := {feeder for block in more for feeder in direct_feeders(block)} - upstream:
-        upstream = upstream | more
-    return origin in upstream

@@ -93,5 +93,6 @@ def form_of_delays(delays: Array) -> Realization:
     return block_diag([TransferFunction(1, 1, delay) for delay in delays]).core.realization
 
 
-def form_of_gains(gains: Array) -> Realization:
-    return Realization.of(Network(gains, 0, np.zeros(0)))
+def form_of_matrix(matrix: Array, states: int = 0) -> Realization:
+    """From [x, u] to [dx/dt, y]."""
+    return Realization.of(Network(matrix, states, np.zeros(0)))

@@ -63,8 +63,6 @@ def keep_parameters(cls: type) -> None:
 
 def stray_settings(block: Owner) -> list[str]:
     """The attributes that were put on `block` and look meant as parameters, but are none."""
-    if not type(block).__module__.startswith("bdsim_mimo."):
-        return []  # a user's subclass may have a use for any name
     likely = [*(name.lower() for name in parameters_of(type(block))), *_USUAL_SETTINGS]
     added = (
         name for name in vars(block) if not name.startswith("_") and not hasattr(type(block), name)

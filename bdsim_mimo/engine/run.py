@@ -86,8 +86,8 @@ class Run:
         )
 
     @contextmanager
-    def trying(self, trial: bool = True) -> Iterator[None]:
-        before, self.trial = self.trial, trial
+    def trying(self) -> Iterator[None]:
+        before, self.trial = self.trial, True
         try:
             yield
         finally:

@@ -13,7 +13,7 @@ import numpy as np
 from bdsim.block import Block, SampledBlock
 from bdsim.blocks import sampled
 
-from .bdsim_internals.wiring import clock_of, feeders
+from .bdsim_internals.wiring import clock_of, feeders, upstream_of
 from .layout import LaidOutBlock, direct_feeders
 
 _NOISE = (sampled.Anoise_S, sampled.Mnoise_S)  # their state does not follow their input
@@ -37,11 +37,7 @@ def fed_at_the_start(diagram: bdsim.BlockDiagram) -> list[SampledBlock]:
 
 def warn_of_holds(block: Block, clock: bdsim.Clock) -> None:
     """Of a ZOH in front of it that ticks with it, and so passes on the sample before."""
-    upstream = more = set(feeders(block))
-    while (
-        more := {f for b in more if b.blockclass != "sampled" for f in direct_feeders(b)} - upstream
-    ):
-        upstream = upstream | more
+    upstream = upstream_of(feeders(block), _up_to_a_clock)
     for hold in sorted((b for b in upstream if isinstance(b, sampled.ZOH)), key=str):
         other = clock_of(hold)
         ticks = [(clock.time(k) - other.offset) / other.T for k in (1, 2)]
@@ -58,3 +54,7 @@ def warn_of_holds(block: Block, clock: bdsim.Clock) -> None:
 def _is_reached(block: Block, fed: set[Block]) -> bool:
     inputs = feeders(block) if isinstance(block, SampledBlock) else direct_feeders(block)
     return not fed.isdisjoint(inputs)
+
+
+def _up_to_a_clock(block: Block) -> list[Block]:
+    return [] if block.blockclass == "sampled" else direct_feeders(block)

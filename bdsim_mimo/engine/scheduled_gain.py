@@ -46,8 +46,8 @@ class ScheduledGain(HistoryElement[GainMode]):
         for k in range(
             max(history.index(first), 1), history.index(last) + 1 if last > first else 0
         ):
-            end = history.starts[k + 1] if k + 1 < len(history.starts) else history.end
-            part = self._remainder(history.pieces[k], max(history.starts[k], first), min(end, last))
+            start, end = max(history.starts[k], first), min(history.end_of(k), last)
+            part = self._remainder(history.pieces[k], start, end)
             total += part if t > since else -part
         return total
 

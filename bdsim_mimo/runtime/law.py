@@ -14,7 +14,7 @@ from ..models.controller import Controller
 from ..models.cores.fast_modes import with_instant_modes
 from ..models.cores.minimal import minimal
 from ..models.cores.realization import Realization
-from .manual import Manual, Mode, Schedule
+from .manual import Manual, Schedule
 from .observer import with_tracking_input
 
 _INSTANT = 1000.0  # a mode that is so much faster than anything that matters only stalls a solver
@@ -88,27 +88,6 @@ class Law:
         self.schedule = Schedule(manual, self.limits)
         finite = plant_gains is not None and np.isfinite(plant_gains).all()
         self.plant_gains = plant_gains if finite else None
-
-    def first_output(
-        self,
-        y: Array | None = None,
-        r: Array | None = None,
-        feedforward: Array | None = None,
-        gain: Array | None = None,
-    ) -> Array:
-        """Without any derivative kick, and unless a rig says otherwise. By default, at no error."""
-        (m, n), K = self.shape, self.K
-        u0 = np.zeros(m) if self.u0 is None else self.u0
-        move = np.zeros(m)
-        if y is not None and r is not None:
-            y0 = np.zeros(n) if self.y0 is None else self.y0
-            move = K.kp @ (K.b * (r - y0) - (y - y0))
-            if self.dynamics is not None:
-                move = self.dynamics.D[:m, : len(move)] @ move
-        move = move * (1.0 if gain is None else gain) + (
-            0.0 if feedforward is None else feedforward
-        )
-        return self.limits.clip(Mode(self.schedule.at(0.0), u0).override(u0 + move))
 
     def running_dynamics(
         self, on_a_rig: bool, fastest: float, period: float | None = None

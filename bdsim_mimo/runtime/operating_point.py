@@ -9,6 +9,7 @@ import numpy as np
 from ..common.arrays import Array
 from ..common.checks import Bounds
 from .law import Law
+from .manual import Mode
 
 
 class Actuators(NamedTuple):
@@ -39,3 +40,24 @@ class OperatingPoint:
 
     def proportional_term(self, y: Array, r: Array) -> Array:
         return self._K.kp @ (self._K.b * (r - self.y0) - (y - self.y0))
+
+
+def first_output(
+    law: Law,
+    y: Array | None = None,
+    r: Array | None = None,
+    feedforward: Array | None = None,
+    gain: Array | None = None,
+) -> Array:
+    """Without any derivative kick, and unless a rig says otherwise. By default, at no error."""
+    m, n = law.shape
+    point, move = OperatingPoint(law, np.zeros(n), None), np.zeros(m)
+    if y is not None and r is not None:
+        move = point.proportional_term(y, r)
+        if law.dynamics is not None:
+            move = law.dynamics.D[:m, : len(move)] @ move
+    if gain is not None:
+        move = move * gain
+    if feedforward is not None:
+        move = move + feedforward
+    return point.limits.clip(Mode(law.schedule.at(0.0), point.u0).override(point.u0 + move))

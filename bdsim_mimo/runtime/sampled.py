@@ -39,9 +39,9 @@ class SampledLaw:
         self._correction, self._slope = np.zeros(m), np.zeros(n)
         self._derivative_input = self._point.derivative_rest
         self._gain: Array | None = None
-        self._unscheduled, self._is_first = np.zeros(m), True
+        self._unscheduled = np.zeros(m)
         self._releasing: Mask | None = np.full(m, bumpless)
-        """The outputs that must carry on from their held values at the next step."""
+        """The outputs that must carry on from their held values at the first step; then None."""
         self.held = self._point.u0
 
     def step(
@@ -68,13 +68,13 @@ class SampledLaw:
         if gain is not None:
             v = self._scheduled(v, gain)
         if feedforward is not None:
-            if self._is_first and self._point.is_found:
+            if self._releasing is not None and self._point.is_found:
                 mode.offset = mode.offset - feedforward
             v = v + feedforward
         wanted = v + self._correction + self._point.u0 + mode.offset
 
         just_after = t + min(1e-6, T / 4)  # a tick may fall a rounding error short of its time
-        released, self._releasing, self._is_first = self._releasing, None, False
+        released, self._releasing = self._releasing, None
         if (setting := self._law.schedule.at(just_after)) != mode.setting:
             released = mode.switch(setting, self.held)
         if released is not None:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import TypeVar
 
@@ -16,6 +16,7 @@ from ...common.time_units import common_time_unit
 from ..algebraic_loops import is_repeated, settle_false_loops
 from ..bdsim_internals.block_hooks import Arrivals, PortValue, probe, recount_states
 from ..editor_arguments import taking_saved_arguments
+from ..history.watcher import Watcher
 from ..layout import LaidOutBlock, Layout
 from ..linear_form import LinearForm
 from ..parameter import Parameter, keep_parameters, parameters_of, stray_settings
@@ -30,6 +31,8 @@ class BaseBlock(LaidOutBlock):
 
     current_run: Run | None = None
     widths_settled = False
+    prompt_watchers: Sequence[Watcher] = ()
+    """Those that react before the block's output: what lies downstream may act on it at once."""
     _constructed = _first_pass = False
 
     def __init_subclass__(cls) -> None:
@@ -139,10 +142,14 @@ class BaseBlock(LaidOutBlock):
         if self._first_pass:  # its inputs are still those of an earlier run
             self._first_pass = False
             return self.block_layout.blank
+        if self.current_run is not None and not self.current_run.trial:
+            for watcher in self.prompt_watchers:
+                watcher.react(t)
         return self.respond(t, u, x)
 
     def start(self, simstate: bdsim.SimulationState) -> None:
-        for name in stray_settings(self):
+        # A user's subclass may have a use for any name.
+        for name in stray_settings(self) if self.is_shipped else ():
             warnings.warn(
                 f"{self.name} has no parameter {name!r}, so assigning to it did nothing; its "
                 f"parameters are {', '.join(self.parameters())}",
@@ -159,7 +166,7 @@ class BaseBlock(LaidOutBlock):
         vars(self).pop("_intervals").finish_starting()  # a copy of the block must not take it along
 
     def _leave(self) -> None:
-        self.current_run = None
+        self.current_run, self.prompt_watchers = None, ()
         self.mark_finished()
 
 

@@ -52,18 +52,10 @@ class ControllerBlock(LoopBlock, DelayingBlock):
         self._schedule_modes(run, after=0.0)
         self.record_delays(run, np.zeros(len(self.block_layout.delays)))
         if self.law_ports.gain:
-            self._gain = ScheduledGain(
-                self._law.shape[0], self.port_number("gain") in self.cut_ports
-            )
-            self._watcher = run.watch(self, self._gain, self._gain_and_scheduled)
+            self._gain = ScheduledGain(self._law.shape[0], self.gain_follows_output)
+            watcher = run.watch(self, self._gain, self._gain_and_scheduled)
+            self.prompt_watchers = [] if self.gain_follows_output else [watcher]
             run.host.cleanup.callback(self._leave_gain)
-
-    def output(self, t: float, u: list[PortValue], x: Array) -> list[PortValue]:
-        # What lies downstream may act on this very evaluation, so a jump cannot wait for its end.
-        run = self.current_run
-        if run and self._gain and not run.trial and self.port_number("gain") not in self.cut_ports:
-            self._watcher.react(t)
-        return super().output(t, u, x)
 
     def respond(self, t: float, inputs: list[PortValue], x: Array) -> list[PortValue]:
         pv, sp, *others = inputs
@@ -148,7 +140,6 @@ class ControllerBlock(LoopBlock, DelayingBlock):
     def _leave_gain(self) -> None:
         assert self._gain is not None
         self._latest_gain, self._gain = self._gain.mode, None
-        del self._watcher
 
     def _warn_if_stiff(self, rate: float, horizon: float) -> None:
         if rate * horizon > _STIFF:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -9,6 +10,7 @@ from bdsim.connect import Plug
 
 from ...common.arrays import Array, flat
 from ...runtime.law import NO_PORTS, Law, Ports
+from ...runtime.operating_point import first_output
 from ..bdsim_internals.block_hooks import Captions, PortValue
 from ..layout import Layout
 from ..linear_form import LinearForm, form_of_law
@@ -23,6 +25,7 @@ class LoopBlock(BaseBlock):
     outlabels = Captions(["u"])
     law_ports = NO_PORTS
     _law: Law
+    _port_numbers: Mapping[str, int] = {}
 
     def build_law(self) -> Law:
         raise NotImplementedError
@@ -33,21 +36,22 @@ class LoopBlock(BaseBlock):
             if not isinstance(value, bool | np.bool_):
                 raise ValueError(f"{name}=True adds a port to wire a signal to; got {value!r:.40}")
         self.law_ports, names = asked, ("pv", "sp", *asked.names)
+        self._port_numbers = {name: port for port, name in enumerate(names)}
         return {"nin": len(names), "inames": names}
 
-    def port_number(self, name: str) -> int | None:
-        names = self.law_ports.names
-        return 2 + names.index(name) if name in names else None
+    @property
+    def gain_follows_output(self) -> bool:
+        return self._port_numbers.get("gain") in self.cut_ports
 
     def port_signals(self, name: str, inputs: list[PortValue]) -> Array | None:
         """One for each output; None if there is no such port."""
-        if (port := self.port_number(name)) is None:
+        if (port := self._port_numbers.get(name)) is None:
             return None
         return flat(inputs[port]) + np.zeros(self._law.shape[0])
 
     def form_at(self, wanted: Array, t: float, fastest: float) -> LinearForm:
         """`wanted` is the output before any limit."""
-        port = self.port_number("gain")
+        port = self._port_numbers.get("gain")
         gain = None if port is None else flat(self.inport_values[port])
         return form_of_law(self._law, wanted, t, fastest, gain)
 
@@ -58,7 +62,7 @@ class LoopBlock(BaseBlock):
             paths = np.ones(law.shape, bool)
         return Layout(
             (n, n, *[m] * len(names)),
-            [law.first_output()],
+            [first_output(law)],
             direct=True,
             direct_paths=np.hstack([paths, paths, *[np.eye(m, dtype=bool)] * len(names)]),
             loose_ports=tuple(k for k, name in enumerate(names, 2) if name != "feedforward"),
@@ -69,10 +73,9 @@ class LoopBlock(BaseBlock):
     def starting_output(self, inputs: list[PortValue], x: Array) -> list[PortValue]:
         if any(isinstance(other, RigBlock) for other in self.whole_diagram.blocklist):
             return self.block_layout.blank  # no rig has been read yet
-        is_known = self.port_number("gain") not in self.cut_ports
-        gain = self.port_signals("gain", inputs) if is_known else np.zeros(1)
+        gain = np.zeros(1) if self.gain_follows_output else self.port_signals("gain", inputs)
         y, r, added = flat(inputs[0]), flat(inputs[1]), self.port_signals("feedforward", inputs)
-        return [self._law.first_output(y, r, added, gain)]
+        return [first_output(self._law, y, r, added, gain)]
 
     if not TYPE_CHECKING:
 

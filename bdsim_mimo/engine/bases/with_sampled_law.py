@@ -68,7 +68,7 @@ class SampledControllerBlock(LoopBlock, TickingBlock):
     def _settled_inputs(self, t: float) -> list[PortValue]:
         """In a loop that was cut, those that bdsim passes may be of an earlier time."""
         run = self.current_run
-        if run and (run.has_repeated_passes or self.port_number("gain") in self.cut_ports):
+        if run and (run.has_repeated_passes or self.gain_follows_output):
             with run.trying():
                 run.host.evaluate(t)
         return self.inport_values

@@ -12,8 +12,6 @@ from numpy.typing import ArrayLike
 from ...common.arrays import Array, flat
 from ...runtime.switching.element import Element
 from ..bdsim_internals.block_hooks import Arrivals, PortValue
-from ..history.readers import HistoryElement
-from ..history.watcher import Watcher
 from ..run import Run
 from .with_delays import DelayingBlock
 
@@ -24,10 +22,9 @@ class SwitchingBlock(DelayingBlock):
     If the block has states, each element has one.
     """
 
-    _wire_width = _width = 1
+    _wire_width = 1
     _follows_wire = True
     _elements: Sequence[Element[Any]] = ()
-    _watchers: Sequence[Watcher] = ()
 
     def new_elements(self) -> Sequence[Element[Any]]:
         raise NotImplementedError
@@ -38,7 +35,7 @@ class SwitchingBlock(DelayingBlock):
 
     def inputs_by_element(self, inputs: list[PortValue]) -> list[list[float]]:
         ports = [flat(value).tolist() for value in inputs]
-        return [[port[k % len(port)] for port in ports] for k in range(self._width)]
+        return [[port[k % len(port)] for port in ports] for k in range(self.block_layout.widths[0])]
 
     def find_width(self, *settings: ArrayLike | None) -> int:
         """That of the longest setting that is a list, or else that of the wire."""
@@ -63,10 +60,10 @@ class SwitchingBlock(DelayingBlock):
         return inputs
 
     def starting_output(self, inputs: list[PortValue], x: Array) -> list[PortValue]:
+        if not self.block_layout.direct:
+            return self.block_layout.blank
         values: list[float] = []
         for element, now in zip(self.new_elements(), self.inputs_by_element(inputs)):
-            if isinstance(element, HistoryElement) or len(self.block_layout.initial):
-                return self.block_layout.blank
             before = [*element.at_rest, *element.derived(0.0, element.at_rest, 0.0)]
             element.jump(0.0, before, [*now, *element.derived(0.0, now, 0.0)])
             values += element.output(0.0, now, 0.0)
@@ -76,20 +73,14 @@ class SwitchingBlock(DelayingBlock):
         self._elements, layout = self.new_elements(), self.block_layout
         has_states = bool(len(layout.initial))
         is_steady = not (has_states or layout.drifts) and run.influence.has_ticked_inputs(self)
-        self._watchers = [
+        watchers = [
             run.watch(
                 self, element, partial(self._inputs_of, k), k if has_states else None, is_steady
             )
             for k, element in enumerate(self._elements)
         ]
+        self.prompt_watchers = watchers if layout.direct else []
         run.host.cleanup.callback(self._drop_elements)
-
-    def output(self, t: float, u: list[PortValue], x: Array) -> list[PortValue]:
-        # What lies downstream may act on this very evaluation, so a switch cannot wait for its end.
-        if self.current_run is not None and not self.current_run.trial and self.feedthrough:
-            for watcher in self._watchers:
-                watcher.react(t)
-        return super().output(t, u, x)
 
     def respond(self, t: float, inputs: list[PortValue], x: Array) -> list[PortValue]:
         if self.current_run is None:
@@ -102,4 +93,4 @@ class SwitchingBlock(DelayingBlock):
         return self.inputs_by_element(self.inport_values)[k]
 
     def _drop_elements(self) -> None:
-        self._elements = self._watchers = ()
+        self._elements = ()

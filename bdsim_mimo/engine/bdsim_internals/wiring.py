@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from typing import NamedTuple, TypeAlias
 
 import bdsim
@@ -36,6 +36,16 @@ def sources(block: Block) -> list[Port]:
 
 def feeders(block: Block) -> list[Block]:
     return [plug.block for plug in block.inports]
+
+
+def upstream_of(
+    blocks: Iterable[Block], feeding: Callable[[Block], Iterable[Block]] = feeders
+) -> set[Block]:
+    """Those blocks, and all that lead to them along `feeding`."""
+    found = more = set(blocks)
+    while more := {feeder for block in more for feeder in feeding(block)} - found:
+        found = found | more
+    return found
 
 
 def value_at(port: Port) -> object:

@@ -78,6 +78,9 @@ class History:
     def index(self, t: float) -> int:
         return bisect_right(self.starts, t) - 1
 
+    def end_of(self, index: int) -> float:
+        return self.starts[index + 1] if index + 1 < len(self.starts) else self.end
+
     def piece_at(self, t: float, channels: Iterable[int]) -> Piece:
         """For a reader whose delay varies. Any use of the forecast is noted, to be checked."""
         if t <= self.end or self.forecast is None:
@@ -98,7 +101,7 @@ class History:
 
     def forget(self, before: float) -> None:
         # In large batches, so that the cost per step stays constant.
-        if (old := bisect_right(self.starts, before) - 1) > max(64, len(self.starts) // 2):
+        if (old := self.index(before)) > max(64, len(self.starts) // 2):
             del self.pieces[1:old], self.starts[1:old]
 
     def extrapolate(self, window: float) -> None:

@@ -213,7 +213,7 @@ class PipeReader(Reader):
             )
             k = min(max(after - 1, low), len(history.pieces) - 1)
             piece, start = history.pieces[k], max(history.starts[k], 0.0)
-            end = history.starts[k + 1] if k + 1 < len(history.starts) else history.end
+            end = history.end_of(k)
         if place <= piece.value(count, start):
             return start
         if (beyond := place - piece.value(count, end)) >= 0:

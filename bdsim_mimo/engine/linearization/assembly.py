@@ -11,12 +11,20 @@ from bdsim.block import Block
 
 from ...common.arrays import Array
 from ...common.labels import Labels
-from ...models.cores.network import Network
 from ...models.cores.realization import Realization
 from ...models.cores.wiring import connect
 from ..bases.every_block import diagram_time_unit
-from ..bdsim_internals.wiring import Place, Port, Tap, reads_the_state, sources, taps, value_at
-from ..linear_form import LinearForm, NoDerivative
+from ..bdsim_internals.wiring import (
+    Place,
+    Port,
+    Tap,
+    reads_the_state,
+    sources,
+    taps,
+    upstream_of,
+    value_at,
+)
+from ..linear_form import LinearForm, NoDerivative, form_of_matrix
 from .forms import form_of
 from .point import State, evaluated
 
@@ -82,14 +90,12 @@ def _between(
 ) -> tuple[list[Block], dict[Block, list[bool]]]:
     """The blocks on some path from the first to the second, and which inputs of each can move."""
     feeds = {block: sources(block) for block in diagram.blocklist}
-    upstream = {tap.port.block for tap in out_of}
+    upstream = upstream_of(tap.port.block for tap in out_of)
     moved: set[Block] = set()
 
     def moves(port: Port, block: Block) -> bool:
         return port.block in moved or any(_reaches(tap, port, block) for tap in into)
 
-    while more := {port.block for block in upstream for port in feeds[block]} - upstream:
-        upstream |= more
     while more := {b for b in upstream - moved if any(moves(port, b) for port in feeds[b])}:
         moved |= more
     if readers := [
@@ -126,7 +132,7 @@ def _wired(
 
     outputs, k = np.vstack(list(map(shown, out_of))), sum(widths[: len(ports)])
     if not forms:
-        return Realization.of(Network(outputs, 0, np.zeros(0)))
+        return form_of_matrix(outputs)
     inputs = np.vstack(
         [
             signal(port, [tap for tap in into if _reaches(tap, port, block)])

@@ -6,24 +6,24 @@ from collections.abc import Sequence
 
 import numpy as np
 from bdsim.block import Block, ContinuousBlock
-from bdsim.blocks import connections, continuous, functions, linalg, sampled
+from bdsim.blocks import continuous, functions, linalg, sampled
 
 from ...common.arrays import Array, flat
 from ...common.tabulation import cell_text
 from ...models.cores.elements import Element
-from ...models.cores.network import Network
 from ...models.cores.realization import Realization
 from ...models.cores.wiring import in_series
 from ..bases.every_block import BaseBlock
 from ..bases.with_rig import RigBlock
 from ..bases.with_sampled_law import SampledControllerBlock
 from ..bdsim_internals.wiring import clock_of
-from ..linear_form import LinearForm, NoDerivative
+from ..influence import WIRING
+from ..linear_form import LinearForm, NoDerivative, form_of_matrix
 from .slopes import slopes
 
 # A unit step in each signal gives their matrices exactly. A subclass may not be linear.
 _LINEAR = {
-    *(functions.Gain, functions.Sum, connections.Mux, connections.DeMux, connections.Index),
+    *WIRING,
     *(continuous.LTI_SS, continuous.LTI_SISO, continuous.Deriv2),
     *(linalg.Transpose, linalg.Flatten, linalg.Slice1, linalg.Slice2),
 }
@@ -66,7 +66,7 @@ def form_of(
     if type(block) in _LINEAR and getattr(block, "mode", None) is None:
         fixed = [0 * value if value.shape else 0.0 for value in signals]
         return LinearForm(
-            _system(np.transpose(list(map(equations, np.diag(1.0 * moving)))), len(state))
+            form_of_matrix(np.transpose(list(map(equations, np.diag(1.0 * moving)))), len(state))
         )
     fixed = block.inport_values
     idle = 0 * equations(point)
@@ -75,9 +75,9 @@ def form_of(
     where = ", ".join(cell_text(value) for value in point[len(state) :].tolist()[:6])
     if not matrix[:, len(state) :].any():
         return LinearForm(
-            _system(matrix, len(state)), f"is flat at the input {where}", is_open=True
+            form_of_matrix(matrix, len(state)), f"is flat at the input {where}", is_open=True
         )
-    return LinearForm(_system(matrix, len(state)), f"is linearised at the input {where}")
+    return LinearForm(form_of_matrix(matrix, len(state)), f"is linearised at the input {where}")
 
 
 def numbers(value: object) -> Array:
@@ -85,10 +85,6 @@ def numbers(value: object) -> Array:
     if array.dtype.kind not in "biuf":
         raise NoDerivative(f"it handles a signal that is no array of real numbers ({value!r:.40})")
     return array.astype(float)
-
-
-def _system(matrix: Array, states: int) -> Realization:
-    return Realization.of(Network(matrix, states, np.zeros(0)))
 
 
 def _integrator(block: continuous.Integrator, x: Array) -> LinearForm:
@@ -108,7 +104,7 @@ def _held(block: Block, hold_as_delay: bool) -> LinearForm:
         form, period = block.continuous_form(), block.tick_period
     elif type(block) is sampled.ZOH:
         wire = np.eye(numbers(block.inport_values[0]).size)
-        form, period = LinearForm(_system(wire, 0)), float(clock_of(block).T)
+        form, period = LinearForm(form_of_matrix(wire)), float(clock_of(block).T)
     elif isinstance(block, RigBlock):
         raise NoDerivative("it is a rig: put a PLANT with its model in its place")
     else:

@@ -52,9 +52,8 @@ class SciPyIntegrator:
         self._options = {"rtol": default} | settings.options
         self._step_hint: float | None = self._options.pop("first_step", None)
         self.rtol, self.atol = float(np.min(self._options["rtol"])), 0.0
-        self.kink_passes = (
-            KINK_PASSES if self._is_one_step else 1
-        )  # a restart costs these their order
+        # A restart costs a multistep solver its order.
+        self.kink_passes = KINK_PASSES if self._is_one_step else 1
         self.steps_worth_a_restart = 2 if self._is_one_step else 100
         self._solver: Any = None
         self._signal_size = self._solver_limit = self._earliest = self._latest = 0.0

@@ -21,8 +21,9 @@ class LookAhead:
     """Functions of time are sampled on the grid, and no step spans more than one smooth stretch."""
 
     def __init__(self, run: Run, dt: float) -> None:
-        needed = set(run.read_in_steps)
+        needed = run.read_in_steps
         self._blocks = [block for block in run.influence.driven_by_time() if block in needed]
+        self._has_memory = any(getattr(block, "persistent", False) for block in self._blocks)
         self._run, self._dt, self._last = run, dt, math.floor(min(run.host.end / dt, 1e15))
         self._most = max(_FEWEST, math.ceil(min(run.settings.max_step, run.host.horizon) / dt))
         self._count, self._clear_until, self._ranges = self._most, 0.0, np.zeros(1)
@@ -36,7 +37,7 @@ class LookAhead:
 
     def limit(self, t: float) -> float:
         """For the step from `t`."""
-        if any(getattr(block, "persistent", False) for block in self._blocks):
+        if self._has_memory:
             return self._dt  # a memory must not be shown the future
         soon = t + self._dt / 2
         if soon > self._clear_until:
