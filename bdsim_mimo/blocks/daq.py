@@ -12,7 +12,7 @@ from ..common.checks import Limits, Pair, sides_of
 from ..common.text_files import FilePath
 from ..common.time_units import common_time_unit, seconds_per
 from ..devices.base import Device
-from ..devices.rig_settings import RigSettings
+from ..devices.running.settings import RigSettings
 from ..engine.bases.with_clock import Clock
 from ..engine.bases.with_rig import RigBlock
 from ..engine.bdsim_internals.block_hooks import Arrivals, Captions

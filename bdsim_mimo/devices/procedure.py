@@ -13,8 +13,8 @@ from ..common.text_files import FilePath
 from ..common.time_units import common_time_unit
 from ..models.rig_record import RigRecord
 from .base import Device
-from .rig_settings import RigSettings
-from .session import Session
+from .running.session import Session
+from .running.settings import RigSettings
 
 Tick: TypeAlias = Callable[[Array], Array]
 """From one tick's measurements to its outputs."""

@@ -17,7 +17,7 @@ from ..models.arguments import PlantLike
 from ..models.tanks import TwoTank
 from .base import DeviceError, driver_library
 from .modbus import ModbusTCP
-from .modbus_server import HOST, Server
+from .modbus.server import HOST, Server
 from .simulated import SimulatedRig
 
 

@@ -18,8 +18,8 @@ from bdsim_mimo.devices import (
     SafeStateError,
     SimulatedRig,
     TripError,
-    pacing,
 )
+from bdsim_mimo.devices.running import pacing
 
 WB = plant("wood_berry")
 SAFE = [-7.0, -8.0]

@@ -5,7 +5,7 @@ from __future__ import annotations
 import argparse
 import logging
 
-from ...devices.modbus_server import HOST, Server
+from ...devices.modbus.server import HOST, Server
 from ...devices.simulated import SimulatedRig
 from ...models.tanks import TwoTank
 from ..paths import PLANT_HELP, named_plant

@@ -10,8 +10,8 @@ import numpy as np
 
 from ...common.arrays import Array, flat
 from ...common.checks import Bounds
-from ...devices.rig_settings import RigSettings
-from ...devices.session import Session
+from ...devices.running.session import Session
+from ...devices.running.settings import RigSettings
 from ...runtime.operating_point import Actuators
 from ..bdsim_internals.block_hooks import PortValue
 from ..bdsim_internals.wiring import destinations

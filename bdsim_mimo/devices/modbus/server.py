@@ -10,13 +10,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..common.arrays import Array
-from ..common.checks import positive_number, real_vector
-from ..common.time_units import seconds_per
-from .base import DeviceError, driver_library
-from .modbus import Register
-from .registers import decode, encode
-from .simulated import SimulatedRig
+from ...common.arrays import Array
+from ...common.checks import positive_number, real_vector
+from ...common.time_units import seconds_per
+from ..base import DeviceError, driver_library
+from ..simulated import SimulatedRig
+from .registers import Register, decode, encode
 
 if TYPE_CHECKING:
     from pymodbus.constants import ExcCodes

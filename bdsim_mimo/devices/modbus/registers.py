@@ -9,8 +9,8 @@ from typing import TypeAlias
 
 import numpy as np
 
-from ..common.checks import one_of
-from .base import DeviceError
+from ...common.checks import one_of
+from ..base import DeviceError
 
 _CODES = {"int16": "h", "uint16": "H", "float32": "f"}
 

@@ -6,8 +6,8 @@ import sys
 import warnings
 from contextlib import suppress
 
-from ..common.arrays import Array
-from .base import Device, SafeStateError
+from ...common.arrays import Array
+from ..base import Device, SafeStateError
 
 _ATTEMPTS = 3
 

@@ -10,16 +10,16 @@ from contextlib import ExitStack
 
 import numpy as np
 
-from ..common.arrays import Array, flat
-from ..common.checks import Bounds
-from ..common.time_units import seconds_per
-from ..models.rig_record import RigRecord
-from .base import DeviceError, OverrunError, TripError, failing_as
+from ...common.arrays import Array, flat
+from ...common.checks import Bounds
+from ...common.time_units import seconds_per
+from ...models.rig_record import RigRecord
+from ..base import DeviceError, OverrunError, TripError, failing_as
 from .os_signals import exiting_cleanly, uninterrupted
 from .pacing import Pacer
-from .rig_settings import RigSettings
 from .run_log import RunLog
 from .safe_end import close_quietly, end_safely
+from .settings import RigSettings
 
 
 class Session:

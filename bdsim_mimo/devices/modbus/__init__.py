@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..common.arrays import Array
-from ..common.checks import one_of, positive_number
-from .base import DeviceError, driver_library, failing_as, writable
+from ...common.arrays import Array
+from ...common.checks import one_of, positive_number
+from ..base import DeviceError, driver_library, failing_as, writable
 from .registers import Register, Request, decode, encode, requests
 
 if TYPE_CHECKING:

@@ -10,9 +10,9 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..common.arrays import Array
-from ..common.checks import positive_number
-from .base import DeviceError, driver_library, failing_as, writable
+from ...common.arrays import Array
+from ...common.checks import positive_number
+from ..base import DeviceError, driver_library, failing_as, writable
 
 _Reply = TypeVar("_Reply")
 _WHOLE = {"SByte": "i1", "Byte": "u1"} | {

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..common.arrays import Array
-from ..common.checks import (
+from ...common.arrays import Array
+from ...common.checks import (
     Bounds,
     Limits,
     Pair,
@@ -19,8 +19,8 @@ from ..common.checks import (
     real_vector,
     refuse_pairs_by_channel,
 )
-from ..common.text_files import FilePath
-from .base import Device
+from ...common.text_files import FilePath
+from ..base import Device
 
 
 class Scale(NamedTuple):

@@ -11,10 +11,10 @@ from contextlib import ExitStack, contextmanager, suppress
 
 import numpy as np
 
-from ..common.arrays import Array
-from ..common.tabulation import spreadsheet_text
-from ..models.rig_record import RigRecord
-from .rig_settings import RigSettings
+from ...common.arrays import Array
+from ...common.tabulation import spreadsheet_text
+from ...models.rig_record import RigRecord
+from .settings import RigSettings
 
 
 class RunLog:
