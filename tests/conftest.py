@@ -41,3 +41,12 @@ def close_figures():
     yield
     if "matplotlib.pyplot" in sys.modules:
         sys.modules["matplotlib.pyplot"].close("all")
+
+
+@pytest.fixture
+def clock(monkeypatch):
+    """The wall clock that paces a rig, as one that only sleeping moves."""
+    from rigs import FakeTime
+
+    monkeypatch.setattr("bdsim_mimo.devices.running.pacing.time", fake := FakeTime())
+    return fake

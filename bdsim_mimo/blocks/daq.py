@@ -64,6 +64,8 @@ class DAQ(RigBlock):
     :type measurement_names: list
     :param output_names: for the log
     :type output_names: list
+    :param safe_timeout: for how many seconds to try to write the safe values, defaults to 10
+    :type safe_timeout: float
     """
 
     nin = 1
@@ -85,6 +87,7 @@ class DAQ(RigBlock):
     log = Parameter[FilePath | None]()
     measurement_names = Parameter[Sequence[str] | None]()
     output_names = Parameter[Sequence[str] | None]()
+    safe_timeout = Parameter[float]()
     _wire_width = 0
 
     def __init__(
@@ -108,6 +111,7 @@ class DAQ(RigBlock):
         log: FilePath | None = None,
         measurement_names: Sequence[str] | None = None,
         output_names: Sequence[str] | None = None,
+        safe_timeout: float = 10.0,
         **blockargs: Any,
     ) -> None:
         stated = _stated_measurements(device, measurements, outputs)
@@ -117,6 +121,7 @@ class DAQ(RigBlock):
         self.realtime, self.speedup, self.on_overrun = realtime, speedup, on_overrun
         self.heartbeat, self.time_unit, self.log = heartbeat, time_unit, log
         self.measurement_names, self.output_names = measurement_names, output_names
+        self.safe_timeout = safe_timeout
         ports = {"nin": int(outputs != 0), "nout": int(stated != 0)}
         super().__init__(clock, **blockargs | ports)
 
@@ -148,6 +153,7 @@ class DAQ(RigBlock):
             log=self.log,
             measurement_names=self.measurement_names,
             output_names=self.output_names,
+            safe_timeout=self.safe_timeout,
         )
         unread = self.rig_settings.trips.clip(np.zeros(n))
         return Layout((m,), [unread] if n else [], direct=False, time_unit=unit)

@@ -25,6 +25,7 @@ class Device(Protocol):
     - `read_outputs()`: the outputs as they are now, for a bumpless start.
     - `check(values)`: raises `DeviceError` if these values could never be written.
     - `write_safe(values)`: a write that recovers from an earlier fault and confirms the result.
+    - `reconnects = True`: it restores a lost link by itself, so is never closed and reopened.
     - `advance(t)` and `time_unit`: for a simulation, the model time before each read.
     """
 

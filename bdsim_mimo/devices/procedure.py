@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Sequence
+from contextlib import closing
 from typing import TypeAlias, TypedDict
 
 from numpy.typing import ArrayLike
@@ -15,6 +16,7 @@ from ..models.rig_record import RigRecord
 from .base import Device
 from .running.session import Session
 from .running.settings import RigSettings
+from .running.supervisor import Supervisor
 
 Tick: TypeAlias = Callable[[Array], Array]
 """From one tick's measurements to its outputs."""
@@ -34,6 +36,7 @@ class RigOptions(TypedDict, total=False):
     on_overrun: str
     measurement_names: Sequence[str] | None
     output_names: Sequence[str] | None
+    safe_timeout: float
 
 
 def settling_ticks(settle: float | None, duration: float, dt: float) -> int:
@@ -79,10 +82,9 @@ def run_ticks(
 
     unit = common_time_unit(time_unit, getattr(settings.device, "time_unit", None))
     session = Session(settings, dt, unit)
-    try:
-        session.open()
-        for k, tick in enumerate(tqdm(ticks, disable=not progress, desc=title)):
-            session.write(tick(session.read(k * dt)))
-    finally:
-        session.close()
+    with closing(Supervisor()) as supervisor:
+        supervisor.open(session)
+        with tqdm(ticks, disable=not progress, desc=title) as counted:
+            for k, tick in enumerate(counted):
+                session.write(tick(session.read(k * dt)))
     return session.record()

@@ -31,6 +31,7 @@ class TCLab:
     """
 
     n_measurements = 2
+    reconnects = True
     output_limits = (0.0, 100.0)
 
     def __init__(self, port: str = "") -> None:

@@ -10,6 +10,8 @@ import bdsim
 import numpy as np
 from bdsim.block import Block
 
+from ..devices.running.session import Session
+from ..devices.running.supervisor import Supervisor
 from ..runtime.switching.element import Element
 from .algebraic_loops import is_repeated
 from .bdsim_internals.run_hooks import Host
@@ -39,6 +41,14 @@ class Run:
         self.after_each_instant: list[Callable[[], None]] = []
         self.watchers: list[Watcher] = []
         self._lines: dict[Lines, Block] = {}
+        self._supervisor: Supervisor | None = None
+
+    def open_rig(self, session: Session) -> None:
+        """All rigs end together, and before anything else does."""
+        if self._supervisor is None:
+            self._supervisor = Supervisor(self.host.outlets)
+            self.host.cleanup.callback(self._supervisor.close)
+        self._supervisor.open(session)
 
     def add_lines(self, block: Block, lines: Lines) -> list[tuple[int, float]]:
         """Register delayed signals, and return what `History.read` needs to find them."""

@@ -9,62 +9,18 @@ from itertools import islice, takewhile
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from support import at, chain, close_loop, diagram, plant, run, simulator
+from rigs import SAFE, Journal, rig_loop
+from support import at, chain, diagram, plant, run, simulator
 
 import bdsim_mimo as bm
 from bdsim_mimo.devices import (
     DeviceError,
     OverrunError,
-    SafeStateError,
     SimulatedRig,
     TripError,
 )
-from bdsim_mimo.devices.running import pacing
 
 WB = plant("wood_berry")
-SAFE = [-7.0, -8.0]
-
-
-class Journal:
-    """A bare device that notes every call. Its k-th reading is [k, 2k]."""
-
-    def __init__(self, on_read=None):
-        self.calls, self.writes, self.on_read = [], [], on_read
-
-    def open(self):
-        self.calls.append("open")
-
-    def read(self):
-        self.calls.append("read")
-        k = self.calls.count("read")
-        return (self.on_read and self.on_read(k)) or [k, 2 * k]
-
-    def write(self, values):
-        self.calls.append("write")
-        self.writes.append(list(values))
-
-    def close(self):
-        self.calls.append("close")
-
-    def ended_safely(self):
-        return (
-            self.writes[-1] == SAFE
-            and self.calls[-2:] == ["write", "close"]
-            and self.calls.count("close") == 1
-        )
-
-
-def rig_loop(
-    device, sampled=True, period=1.0, K=None, block=None, setpoint=(0, 0), bd=None, **options
-):
-    bd = diagram() if bd is None else bd
-    clock, K = bd.clock(period), K or bm.Controller([1, 1])
-    controller = (
-        bd.CONTROLLER_S(clock, K, **block or {}) if sampled else bd.CONTROLLER(K, **block or {})
-    )
-    daq = bd.DAQ(clock, device, **{"safe": SAFE, "realtime": False} | options)
-    close_loop(controller, daq, setpoint)
-    return bd, daq
 
 
 @pytest.mark.parametrize("sampled", [True, False])
@@ -176,37 +132,6 @@ def test_the_rig_is_safe_before_a_window_is_held_open(monkeypatch):
     sim.run(bd, T=3)
     assert seen[-1]
     assert list(scope.ydata[1]) == [2, 4, 6, 8]
-
-
-def test_an_unconfirmed_safe_write_is_loud(capsys):
-    class Deaf(Journal):
-        def write(self, values):
-            raise OSError("cable cut")
-
-    device = Deaf()
-    bd, daq = rig_loop(device)
-    with pytest.raises(SafeStateError, match="NOT CONFIRMED.*cable cut"):
-        run(bd, [daq], T=3)
-    assert "NOT CONFIRMED" in capsys.readouterr().err
-    assert device.calls[-1] == "close"
-
-
-def test_a_second_interrupt_cannot_cut_the_safe_write_short():
-    class Impatient(Journal):
-        def write_safe(self, values):
-            signal.raise_signal(signal.SIGINT)
-            self.write(values)
-
-    device = Impatient()
-    bd, daq = rig_loop(device)
-    # A test runner in the background may have inherited an ignored SIGINT.
-    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
-    try:
-        with pytest.raises(KeyboardInterrupt):
-            run(bd, [daq], T=1)
-    finally:
-        signal.signal(signal.SIGINT, previous)
-    assert device.ended_safely()
 
 
 LAUNCHER = """
@@ -382,24 +307,6 @@ def test_the_controller_does_not_wind_up_against_the_rigs_limits(options):
     )
     run(bd, [daq], T=104)
     assert daq.data.outputs[102, 0] < daq.data.outputs[99, 0]
-
-
-class FakeTime:
-    def __init__(self):
-        self.now = 100.0
-
-    def perf_counter(self):
-        self.now += 1e-5
-        return self.now
-
-    def sleep(self, seconds):
-        self.now += seconds + 1e-4
-
-
-@pytest.fixture
-def clock(monkeypatch):
-    monkeypatch.setattr(pacing, "time", fake := FakeTime())
-    return fake
 
 
 @pytest.mark.parametrize(

@@ -54,7 +54,9 @@ def drive(device, value, safe, midway=None, T=5, **options):
         return np.array(value, dtype=float)
 
     bd = diagram()
-    daq = bd.DAQ(bd.clock(1), device, safe=safe, **{"realtime": False} | options)
+    daq = bd.DAQ(
+        bd.clock(1), device, safe=safe, **{"realtime": False, "safe_timeout": 0.3} | options
+    )
     chain(bd.TIME(), bd.FUNCTION(source), daq)
     return run(bd, [daq], T=T)[1]
 

@@ -23,6 +23,8 @@ _MOST_READ, _MOST_WRITTEN = 125, 123  # registers per request, by the protocol
 
 
 class _Modbus:
+    reconnects = True
+
     def __init__(
         self,
         measurements: Sequence[int | Register],

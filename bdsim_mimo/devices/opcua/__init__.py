@@ -35,6 +35,8 @@ class OPCUA:
     A write of several nodes is not atomic.
     """
 
+    reconnects = True
+
     def __init__(
         self,
         url: str,

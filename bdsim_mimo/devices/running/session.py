@@ -1,12 +1,9 @@
-"""One run on a device: each tick's read and write, from opening it to the safe end."""
+"""One run on a device: each tick's read and write."""
 
 from __future__ import annotations
 
-import atexit
-import gc
 import warnings
 from collections.abc import Callable
-from contextlib import ExitStack
 
 import numpy as np
 
@@ -15,49 +12,42 @@ from ...common.checks import Bounds
 from ...common.time_units import seconds_per
 from ...models.rig_record import RigRecord
 from ..base import DeviceError, OverrunError, TripError, failing_as
-from .os_signals import exiting_cleanly, uninterrupted
 from .pacing import Pacer
 from .run_log import RunLog
-from .safe_end import close_quietly, end_safely
+from .safe_end import SafeEnd
 from .settings import RigSettings
 
 
 class Session:
-    """Call `open`, then `read` and `write` in turn, then `close` whatever has happened."""
+    """A `Supervisor` opens and ends it. In between, call `read` and `write` in turn."""
 
-    def __init__(self, settings: RigSettings, period: float, time_unit: str | None) -> None:
-        self._settings, self._device, self._period = settings, settings.device, period
-        self._log = RunLog(settings, time_unit or "s")
+    def __init__(
+        self, settings: RigSettings, period: float, time_unit: str | None, name: str = "the rig"
+    ) -> None:
+        self.settings, self._device, self._period = settings, settings.device, period
+        self.log, self._name = RunLog(settings, time_unit or "s"), name
         seconds_per_unit = seconds_per(time_unit or "s")
         self._pacer = Pacer(seconds_per_unit / settings.speedup)
         self._period_seconds = period * seconds_per_unit / settings.speedup
-        self._ending, self._handlers = ExitStack(), ExitStack()
         self._in_control = False
         """Until this is set, the rig is left as it was found."""
+        self.is_failing = False
         self._t, self._beat, self._overruns = 0.0, 0.0, 0
         self._last_written = settings.safe
         self.present: Array | None = None
         """The outputs found on the device at the start, if it can tell."""
 
     def open(self) -> None:
-        self._ending.enter_context(self._log.opened())
-        self._handlers.enter_context(exiting_cleanly())
-        atexit.register(self.close)
-        self._ending.callback(atexit.unregister, self.close)
-        self._ending.callback(self._release)
         with failing_as("opening the device"):
             self._device.open()
-            if self._settings.outputs:
+            if self.settings.outputs:
                 self._find_present_outputs()
                 self._check_safe_values()
         self._in_control = True
-        if self._settings.realtime and not gc.get_freeze_count():
-            gc.freeze()  # a full collection over the loaded libraries takes several periods
-            self._ending.callback(gc.unfreeze)
 
     def read(self, t: float, idle: Callable[[], None] | None = None) -> Array:
         """The measurements at model time `t`. Any wait for that time is offered to `idle`."""
-        settings, device = self._settings, self._device
+        settings, device = self.settings, self._device
         if settings.realtime:
             self._wait(t, idle)
         with failing_as(f"reading the device at t = {t:g}"):
@@ -70,19 +60,19 @@ class Session:
                 f"expected: pass measurements={len(raw)}"
             )
         self._t, values = t, settings.reading.engineering(raw)
-        self._log.add_reading(t, values)
+        self.log.add_reading(t, values)
         self._check_trips(values)
         return values
 
     def reachable(self) -> Bounds:
         """The range of the next write. Outside the limits, the rate limit wins."""
-        step = self._settings.rates * self._period
-        return self._settings.limits.within(
+        step = self.settings.rates * self._period
+        return self.settings.limits.within(
             Bounds(self._last_written - step, self._last_written + step)
         )
 
     def write(self, values: Array) -> None:
-        if self._settings.outputs:
+        if self.settings.outputs:
             if not np.isfinite(values).all():
                 raise DeviceError(
                     f"the diagram asked for the outputs {values}, which are not finite"
@@ -92,22 +82,26 @@ class Session:
             with failing_as(f"writing to the device at t = {self._t:g}"):
                 self._device.write(self._raw(values))
             self._last_written = values
-        self._log.add_outputs(values)
+        self.log.add_outputs(values)
 
-    def close(self) -> None:
-        with self._handlers, uninterrupted():
-            self._ending.close()
-        if self._overruns > 1 and self._in_control:
+    def safe_end(self) -> SafeEnd:
+        settings = self.settings
+        safe, raw = settings.safe, self._raw(settings.safe)
+        if not self._in_control:
+            safe = raw = np.zeros(0)
+        return SafeEnd(self._name, self._device, safe, raw, settings.safe_timeout)
+
+    def warn_of_troubles(self) -> None:
+        if self._overruns > 1:
             ticks = len(self._pacer.lateness)
             message = f"{self._overruns} of {ticks} ticks came more than a period late"
             warnings.warn(message, RuntimeWarning, stacklevel=2)
-        self._in_control = False
 
     def record(self) -> RigRecord:
-        return self._log.record(np.array(self._pacer.lateness), self._overruns)
+        return self.log.record(np.array(self._pacer.lateness), self._overruns)
 
     def _find_present_outputs(self) -> None:
-        settings = self._settings
+        settings = self.settings
         if not hasattr(self._device, "read_outputs"):
             return
         raw = flat(self._device.read_outputs())
@@ -121,7 +115,7 @@ class Session:
             self._last_written = self.present
 
     def _check_safe_values(self) -> None:
-        safe = self._settings.safe
+        safe = self.settings.safe
         if hasattr(self._device, "check"):
             try:
                 self._device.check(self._raw(safe))
@@ -132,27 +126,21 @@ class Session:
         if (late := self._pacer.wait(t, idle)) > self._period_seconds:
             self._overruns += 1
             message = f"the tick at t = {t:g} came {1e3 * late:.1f} ms late, over a whole period"
-            if self._settings.on_overrun == "stop":
+            if self.settings.on_overrun == "stop":
                 raise OverrunError(message)
             if self._overruns == 1:
                 warnings.warn(message, RuntimeWarning, stacklevel=2)
 
     def _check_trips(self, values: Array) -> None:
-        low, high = self._settings.trips
+        low, high = self.settings.trips
         good = np.isfinite(values) & (low <= values) & (values <= high)
         if not good.all():
             i = int(good.argmin())
-            found = f"{self._settings.measurement_names[i]} read {values[i]:g} at t = {self._t:g}"
+            found = f"{self.settings.measurement_names[i]} read {values[i]:g} at t = {self._t:g}"
             if not np.isfinite(values[i]):
                 raise DeviceError(found)
             raise TripError(f"trip: {found}, outside its limits {low[i]:g} to {high[i]:g}")
 
     def _raw(self, values: Array) -> Array:
-        raw = self._settings.writing.raw(values)
-        return np.append(raw, self._beat) if self._settings.heartbeat else raw
-
-    def _release(self) -> None:
-        if self._in_control:
-            end_safely(self._device, self._settings.safe, self._raw(self._settings.safe))
-        else:
-            close_quietly(self._device)
+        raw = self.settings.writing.raw(values)
+        return np.append(raw, self._beat) if self.settings.heartbeat else raw

@@ -58,6 +58,7 @@ class RigSettings:
         log: FilePath | None = None,
         measurement_names: Sequence[str] | None = None,
         output_names: Sequence[str] | None = None,
+        safe_timeout: float = 10.0,
     ) -> None:
         if not isinstance(device, Device):
             raise TypeError(
@@ -87,6 +88,7 @@ class RigSettings:
         self.speedup = positive_number("speedup", speedup)
         if self.speedup != 1 and not realtime:
             raise ValueError("speedup paces a run, so it needs realtime=True")
+        self.safe_timeout = positive_number("safe_timeout", safe_timeout)
         self.on_overrun = one_of("on_overrun", on_overrun, ("warn", "stop"))
         self.measurement_names = _names("measurement_names", measurement_names, "y", measurements)
         self.output_names = _names("output_names", output_names, "u", outputs)

@@ -34,9 +34,8 @@ class RigBlock(TickingBlock):
         earlier = self._rigs[: self._rigs.index(self)]
         if any(rig.rig_settings.device is self.rig_settings.device for rig in earlier):
             raise ValueError(f"{self.name} shares its device with another DAQ; use one for both")
-        self.rig_session = Session(
-            self.rig_settings, self.tick_period, diagram_time_unit(self.whole_diagram)
-        )
+        unit = diagram_time_unit(self.whole_diagram)
+        self.rig_session = Session(self.rig_settings, self.tick_period, unit, str(self.name))
         self.held_reading = self.block_layout.blank
 
     def respond(self, t: float, inputs: list[PortValue], x: Array) -> list[PortValue]:
@@ -104,8 +103,7 @@ def _exchange(run: Run, due: list[RigBlock], t: float) -> None:
     """All reads, one evaluation, then all writes: so no rig sees another's values a tick late."""
     for rig in due:
         if not rig.tick_count:
-            run.host.cleanup.callback(rig.live_session.close)
-            rig.live_session.open()
+            run.open_rig(rig.live_session)
     for rig in due:
         values = rig.live_session.read(t, lambda: run.host.redraw(t))
         rig.held_reading = [values] if rig.nout else []

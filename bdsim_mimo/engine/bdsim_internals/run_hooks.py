@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, Protocol
 import bdsim
 import numpy as np
 from bdsim.block import Block, SampledBlock
-from bdsim.blocks.sinks import Stop
+from bdsim.blocks.sinks import Print, Stop
 from bdsim.exceptions import BlockRuntimeError, IntegrationFailureError
 
 from ...common.arrays import Array, flat
@@ -158,6 +158,12 @@ class Host:
 
     def evaluate(self, t: float) -> None:
         self.diagram.evaluate(self.diagram._state_map, t, sinks=False)
+
+    def outlets(self) -> list[tuple[object, str]]:
+        """Where PRINT blocks and the progress bar keep their streams."""
+        bar = getattr(self._runtime._get_context().progress, "bar", None)
+        printers = [block for block in self.diagram.blocklist if isinstance(block, Print)]
+        return [(owner, "file") for owner in (bar, *printers)]
 
     def redraw(self, t: float) -> None:
         """Bring the windows of SCOPE and its kin up to date, unless bdsim's animation does."""

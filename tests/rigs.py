@@ -1,0 +1,61 @@
+"""A device in software, and a loop around any device."""
+
+from support import close_loop, diagram
+
+import bdsim_mimo as bm
+
+SAFE = [-7.0, -8.0]
+
+
+class Journal:
+    """A bare device that notes every call. Its k-th reading is [k, 2k]."""
+
+    def __init__(self, on_read=None):
+        self.calls, self.writes, self.on_read = [], [], on_read
+
+    def open(self):
+        self.calls.append("open")
+
+    def read(self):
+        self.calls.append("read")
+        k = self.calls.count("read")
+        return (self.on_read and self.on_read(k)) or [k, 2 * k]
+
+    def write(self, values):
+        self.calls.append("write")
+        self.writes.append(list(values))
+
+    def close(self):
+        self.calls.append("close")
+
+    def ended_safely(self):
+        return (
+            self.writes[-1] == SAFE
+            and self.calls[-2:] == ["write", "close"]
+            and self.calls.count("close") == 1
+        )
+
+
+def rig_loop(
+    device, sampled=True, period=1.0, K=None, block=None, setpoint=(0, 0), bd=None, **options
+):
+    bd = diagram() if bd is None else bd
+    clock, K = bd.clock(period), K or bm.Controller([1, 1])
+    controller = (
+        bd.CONTROLLER_S(clock, K, **block or {}) if sampled else bd.CONTROLLER(K, **block or {})
+    )
+    daq = bd.DAQ(clock, device, **{"safe": SAFE, "realtime": False} | options)
+    close_loop(controller, daq, setpoint)
+    return bd, daq
+
+
+class FakeTime:
+    def __init__(self):
+        self.now = 100.0
+
+    def perf_counter(self):
+        self.now += 1e-5
+        return self.now
+
+    def sleep(self, seconds):
+        self.now += seconds + 1e-4
