@@ -59,3 +59,37 @@ class FakeTime:
 
     def sleep(self, seconds):
         self.now += seconds + 1e-4
+
+
+class OnTheClock:
+    """A plant that lives by `clock`. `stalls[call, k]` seconds pass before the k-th such call."""
+
+    def __init__(self, clock, plant, stalls=(), faults=()):
+        self.clock, self.rig = clock, bm.devices.SimulatedRig(plant)
+        self.stalls, self.faults = dict(stalls), faults
+        self.n_measurements, self.reconnects = self.rig.n_measurements, True
+        self.reads, self.writes, self.counts = [], [], {"read": 0, "write": 0}
+
+    def open(self):
+        self.rig.open()
+        self.start = self.clock.now
+
+    def _arrive(self, call):
+        key = call, self.counts[call]
+        self.counts[call] += 1
+        self.clock.now += self.stalls.get(key, 0)
+        if key in self.faults:
+            raise TimeoutError("silent")
+        self.rig.advance(t := self.clock.now - self.start)
+        return t
+
+    def read(self):
+        self.reads.append(self._arrive("read"))
+        return self.rig.read()
+
+    def write(self, values):
+        self.writes.append([self._arrive("write"), *values])
+        self.rig.write(values)
+
+    def close(self):
+        pass

@@ -17,6 +17,7 @@ from ..common.checks import one_of, positive_number
 from ..common.time_units import seconds_per
 from .reading.any_table import TableSource, any_table
 from .reading.channels import Channel, find_channels
+from .reading.own_log import TrueTimeColumns, true_time_columns
 from .reading.signal_columns import SignalReader
 from .reading.table import ColumnKey
 from .reading.timeline import Timeline, read_timeline, sample_numbers
@@ -96,6 +97,9 @@ def read_log(
             raise ValueError("say which columns are the inputs and which the outputs")
         keys = [column_keys(columns) for columns in (inputs, outputs, disturbances)]
         time_keys = None if time is None else column_keys(time)
+        true_times = true_time_columns(reader.table) if dt is None else None
+        if true_times is not None:
+            time_keys = _true_time_keys(reader, true_times, time_keys)
         groups = find_channels(reader, keys, time_keys, has_dt=dt is not None)
         channels = [channel for group in groups for channel in group]
         clocks = list(dict.fromkeys(channel.clock for channel in channels))
@@ -108,6 +112,9 @@ def read_log(
             raise ValueError("timezone is for time stamps, and these times are plain numbers")
         signals = iter(_signals(channels, len(groups[0]), timeline))
         u, y, d = ([next(signals) for _ in group] for group in groups)
+        if true_times is not None and time_keys == [true_times.read]:
+            delays = true_times.write_delays(clocks[0].reader)
+            u = [replace(signal, t=np.maximum.accumulate(signal.t + delays)) for signal in u]
         notes = tuple(dict.fromkeys(reader.table.notes))
         return Log(u, y, d, timeline.unit, timeline.wall_clock, notes, path).in_unit(time_unit)
 
@@ -141,6 +148,14 @@ def column_keys(columns: Columns | None) -> list[ColumnKey]:
     if columns is None:
         return []
     return [columns] if isinstance(columns, str | int | np.integer) else list(columns)
+
+
+def _true_time_keys(
+    reader: SignalReader, true_times: TrueTimeColumns, given: list[ColumnKey] | None
+) -> list[ColumnKey]:
+    """The first column only says when each tick was due, even if the user names it."""
+    named = [reader.table.find(key) for key in given or ()]
+    return [true_times.read] if given is None or named in ([0], [true_times.read]) else given
 
 
 def _signals(channels: list[Channel], input_count: int, timeline: Timeline) -> list[Signal]:

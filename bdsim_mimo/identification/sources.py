@@ -9,7 +9,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..models.rig_record import RigRecord
+from ..models.rig_record import RigRecord, time_header
 from .log import Columns, Log, column_keys, read_log
 from .reading.any_table import TableSource
 from .reading.table import Table, simplified
@@ -90,7 +90,7 @@ def _from_rig(
     rig: RigRecord, inputs: Columns | None, outputs: Columns | None, options: _Options
 ) -> Log:
     """Read as its log would be: time, then the measurements, then the outputs."""
-    names = [f"time ({rig.time_unit})", *rig.measurement_names, *rig.output_names]
+    names = [time_header(rig.time_unit), *rig.measurement_names, *rig.output_names]
     if len(set(names)) < len(names):
         raise ValueError(f"the signals of the test need distinct names; they are {names[1:]}")
     first_input, table = 1 + len(rig.measurement_names), Table.of_names(names)
@@ -99,8 +99,7 @@ def _from_rig(
         inputs = [k for k in range(first_input, len(names)) if k not in disturbances]
     if outputs is None:
         outputs = [k for k in range(1, first_input) if k not in disturbances]
-    columns = dict(zip(names, [rig.t, *rig.measurements.T, *rig.outputs.T]))
-    return read_log(columns, inputs, outputs, 0, **{**options, "disturbances": disturbances})
+    return read_log(rig.columns(), inputs, outputs, 0, **{**options, "disturbances": disturbances})
 
 
 def _in_one_time_unit(read: list[Log | Record]) -> list[Log | Record]:

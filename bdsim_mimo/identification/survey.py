@@ -14,6 +14,7 @@ from .log import Columns, column_keys, naming, open_reader, path_of
 from .reading.any_table import TableSource
 from .reading.cells import is_blank, is_moment, is_number
 from .reading.own_clocks import time_columns
+from .reading.own_log import true_time_columns
 from .reading.quality import is_quality
 from .reading.signal_columns import SignalReader
 from .reading.table import Table
@@ -94,6 +95,8 @@ def _times(reader: SignalReader) -> tuple[list[int], bool]:
     """The time columns, and whether the user must choose."""
     if stated := reader.table.stated_clocks:
         return sorted({*stated.values()}), False
+    if true_times := true_time_columns(reader.table):
+        return [0, *true_times], False
     found = time_columns(reader, ())
     columns = {k for clock in found for k in clock}
     try:

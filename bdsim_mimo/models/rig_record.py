@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from ..common.arrays import Array
 
@@ -24,3 +24,25 @@ class RigRecord:
     measurement_names: tuple[str, ...]
     output_names: tuple[str, ...]
     time_unit: str
+    sample_times: Array | None = field(default=None, kw_only=True)
+    """When each reading really came, where `t` says when it was due. None unless in real time."""
+    write_times: Array | None = field(default=None, kw_only=True)
+    """When the device had taken each row's outputs. None unless in real time."""
+
+    def columns(self) -> dict[str, Array]:
+        """Internal: as its log has them."""
+        names = [time_header(self.time_unit), *self.measurement_names, *self.output_names]
+        columns = dict(zip(names, [self.t, *self.measurements.T, *self.outputs.T]))
+        if self.sample_times is not None and self.write_times is not None:
+            columns |= zip(true_time_headers(self.time_unit), (self.sample_times, self.write_times))
+        return columns
+
+
+def time_header(unit: str) -> str:
+    """Of a log's first column, which holds the times that were due."""
+    return f"time ({unit})"
+
+
+def true_time_headers(unit: str) -> tuple[str, str]:
+    """Of its last two, after a run in real time."""
+    return f"read at ({unit})", f"written at ({unit})"

@@ -178,12 +178,9 @@ def test_a_real_signal_and_the_log(number, launcher, tmp_path):
     rest = "".join(lines)
     assert first == ["wrote 1.0\n"] * 4
     assert rest.endswith("wrote -7.0\nclosed\n") == (number != signal.SIGKILL)
-    assert log.read_text().splitlines()[:4] == [
-        "time (s),y1,u1",
-        "0.0,1.0,1.0",
-        "0.05,1.0,1.0",
-        "0.1,1.0,1.0",
-    ]
+    header, *rows = log.read_text().splitlines()
+    assert header == "time (s),y1,u1,read at (s),written at (s)"
+    assert [row.rsplit(",", 2)[0] for row in rows[:2]] == ["0.0,1.0,1.0", "0.05,1.0,1.0"]
 
 
 def test_an_old_log_is_kept(tmp_path):

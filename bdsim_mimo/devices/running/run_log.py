@@ -5,63 +5,103 @@ from __future__ import annotations
 import csv
 import math
 import os
+import warnings
 from array import array
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from functools import partial
 
 import numpy as np
 
 from ...common.arrays import Array
 from ...common.tabulation import spreadsheet_text
-from ...models.rig_record import RigRecord
+from ...models.rig_record import RigRecord, time_header, true_time_headers
+from .background import BackgroundWriter
 from .settings import RigSettings
+
+_BACKLOG = 1 << 26  # characters that may wait for the disk: some 500,000 rows
+_PATIENCE = 30.0  # seconds, at the end, for a disk that takes nothing
 
 
 class RunLog:
-    """One row per tick: the time, the measurements, then the outputs."""
+    """One row per tick: the time that was due, the measurements, the outputs; the true times."""
 
     def __init__(self, settings: RigSettings, time_unit: str) -> None:
         path = settings.log
         if path is not None and os.path.exists(path) and os.path.getsize(path):
             raise FileExistsError(f"the log {path} exists; move it, or name another")
         self._settings, self._time_unit = settings, time_unit
-        self._values = array("d")
+        self._headers = [
+            time_header(time_unit),
+            *settings.measurement_names,
+            *settings.output_names,
+        ]
+        self._headers += true_time_headers(time_unit) if settings.realtime else ()
+        self._values, self.lateness = array("d"), array("d")
         self._reading: list[float] = []
         """The start of a row whose outputs are yet to be written."""
-        self._write_row: Callable[[Iterable[float | str]], None] | None = None
+        self._read_at = 0.0
+        self._write: Callable[[str], object] | None = None
 
     @contextmanager
     def opened(self) -> Iterator[None]:
-        settings = self._settings
         with ExitStack() as ending:
-            if settings.log is not None:
-                by_line = 1  # so that even a killed process loses no row
-                file = ending.enter_context(open(settings.log, "w", by_line, "utf-8", newline=""))
-                self._write_row = csv.writer(file).writerow
-                names = [*settings.measurement_names, *settings.output_names]
-                header = map(spreadsheet_text, [f"time ({self._time_unit})", *names])
-                self._write_row(header)
+            if (path := self._settings.log) is not None:
+                by_line = 1  # so that even a killed process leaves its rows
+                file = ending.enter_context(open(path, "w", by_line, "utf-8", newline=""))
+                csv.writer(file).writerow(map(spreadsheet_text, self._headers))
+                self._write = file.write
+                if self._settings.realtime:
+                    writer = BackgroundWriter(file.write, _BACKLOG, ending.pop_all().close)
+                    ending.callback(self._finish, writer)
+                    self._write = partial(self._queue, writer)
             ending.callback(self._keep_last_reading)
             yield
 
-    def add_reading(self, t: float, measurements: Array) -> None:
-        self._reading = [t, *measurements.tolist()]
+    def add_reading(self, t: float, measurements: Array, read_at: float) -> None:
+        self._reading, self._read_at = [t, *measurements.tolist()], read_at
 
-    def add_outputs(self, outputs: Array) -> None:
+    def add_outputs(self, outputs: Array, written_at: float) -> None:
         row, self._reading = self._reading + outputs.tolist(), []
+        if self._settings.realtime:
+            row += self._read_at, written_at
         self._values.extend(row)
-        if self._write_row is not None:
-            self._write_row(["" if math.isnan(value) else value for value in row])
+        if self._write is not None:
+            self._write(",".join("" if math.isnan(x) else repr(float(x)) for x in row) + "\r\n")
 
-    def record(self, lateness: Array, overruns: int) -> RigRecord:
+    def record(self, overruns: int) -> RigRecord:
         settings = self._settings
-        rows = np.array(self._values).reshape(-1, 1 + settings.measurements + settings.outputs)
-        t, y, u = np.split(rows, [1, 1 + settings.measurements], axis=1)
-        names = tuple(settings.measurement_names), tuple(settings.output_names)
-        return RigRecord(t[:, 0], y, u, lateness, overruns, *names, self._time_unit)
+        rows = np.array(self._values).reshape(-1, len(self._headers))
+        cuts = np.cumsum([1, settings.measurements, settings.outputs])
+        t, y, u, true_times = np.split(rows, cuts, axis=1)
+        read_at, written_at = true_times.T if settings.realtime else (None, None)
+        return RigRecord(
+            t[:, 0],
+            y,
+            u,
+            np.array(self.lateness),
+            overruns,
+            tuple(settings.measurement_names),
+            tuple(settings.output_names),
+            self._time_unit,
+            sample_times=read_at,
+            write_times=written_at,
+        )
+
+    def _queue(self, writer: BackgroundWriter, text: str) -> None:
+        if writer.failure is not None:
+            raise writer.failure
+        if not writer.put(text):
+            raise OSError(f"the disk has long taken nothing of the log {self._settings.log}")
+
+    def _finish(self, writer: BackgroundWriter) -> None:
+        if not writer.finish(_PATIENCE) or writer.failure is not None:
+            cause = writer.failure or "the disk does not answer"
+            message = f"the log {self._settings.log} lacks its last rows: {cause}"
+            warnings.warn(message, RuntimeWarning, stacklevel=2)
 
     def _keep_last_reading(self) -> None:
         """The reading that tripped, or that a fault followed, has no outputs."""
         if self._reading:
             with suppress(OSError):
-                self.add_outputs(np.full(self._settings.outputs, np.nan))
+                self.add_outputs(np.full(self._settings.outputs, np.nan), self._read_at)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Callable
+from contextlib import nullcontext
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from ...common.checks import Bounds
 from ...common.time_units import seconds_per
 from ...models.rig_record import RigRecord
 from ..base import DeviceError, OverrunError, TripError, failing_as
-from .pacing import Pacer
+from .pacing import Allowance, Pacer
 from .run_log import RunLog
 from .safe_end import SafeEnd
 from .settings import RigSettings
@@ -29,6 +30,9 @@ class Session:
         seconds_per_unit = seconds_per(time_unit or "s")
         self._pacer = Pacer(seconds_per_unit / settings.speedup)
         self._period_seconds = period * seconds_per_unit / settings.speedup
+        self._allowance = None
+        if settings.realtime and np.isfinite(settings.rates).any():
+            self._allowance = Allowance(period, self._pacer.now)
         self._in_control = False
         """Until this is set, the rig is left as it was found."""
         self.is_failing = False
@@ -60,13 +64,14 @@ class Session:
                 f"expected: pass measurements={len(raw)}"
             )
         self._t, values = t, settings.reading.engineering(raw)
-        self.log.add_reading(t, values)
+        self.log.add_reading(t, values, self._true_time())
         self._check_trips(values)
         return values
 
     def reachable(self) -> Bounds:
         """The range of the next write. Outside the limits, the rate limit wins."""
-        step = self.settings.rates * self._period
+        span = self._period if self._allowance is None else self._allowance.span()
+        step = self.settings.rates * span
         return self.settings.limits.within(
             Bounds(self._last_written - step, self._last_written + step)
         )
@@ -79,10 +84,11 @@ class Session:
                 )
             values = self.reachable().clip(values)
             self._beat = 1.0 - self._beat
-            with failing_as(f"writing to the device at t = {self._t:g}"):
+            spending = self._allowance.spent_on_a_write() if self._allowance else nullcontext()
+            with spending, failing_as(f"writing to the device at t = {self._t:g}"):
                 self._device.write(self._raw(values))
             self._last_written = values
-        self.log.add_outputs(values)
+        self.log.add_outputs(values, self._true_time())
 
     def safe_end(self) -> SafeEnd:
         settings = self.settings
@@ -93,12 +99,12 @@ class Session:
 
     def warn_of_troubles(self) -> None:
         if self._overruns > 1:
-            ticks = len(self._pacer.lateness)
+            ticks = len(self.log.lateness)
             message = f"{self._overruns} of {ticks} ticks came more than a period late"
             warnings.warn(message, RuntimeWarning, stacklevel=2)
 
     def record(self) -> RigRecord:
-        return self.log.record(np.array(self._pacer.lateness), self._overruns)
+        return self.log.record(self._overruns)
 
     def _find_present_outputs(self) -> None:
         settings = self.settings
@@ -122,8 +128,15 @@ class Session:
             except DeviceError as error:
                 raise DeviceError(f"safe={safe} could never be written: {error}") from None
 
+    def _true_time(self) -> float:
+        """A simulation follows the diagram's time, whatever the wall clock says."""
+        if not self.settings.realtime or hasattr(self._device, "advance"):
+            return self._t
+        return self._pacer.now()
+
     def _wait(self, t: float, idle: Callable[[], None] | None) -> None:
-        if (late := self._pacer.wait(t, idle)) > self._period_seconds:
+        self.log.lateness.append(late := self._pacer.wait(t, idle))
+        if late > self._period_seconds:
             self._overruns += 1
             message = f"the tick at t = {t:g} came {1e3 * late:.1f} ms late, over a whole period"
             if self.settings.on_overrun == "stop":
