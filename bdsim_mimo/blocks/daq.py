@@ -66,6 +66,10 @@ class DAQ(RigBlock):
     :type output_names: list
     :param safe_timeout: for how many seconds to try to write the safe values, defaults to 10
     :type safe_timeout: float
+    :param max_misses: how many ticks in a row may fail, with the outputs held, defaults to 0
+    :type max_misses: int
+    :param frozen_after: trip if a measurement does not change at all for so long, in model time
+    :type frozen_after: list, float or int
     """
 
     nin = 1
@@ -88,6 +92,8 @@ class DAQ(RigBlock):
     measurement_names = Parameter[Sequence[str] | None]()
     output_names = Parameter[Sequence[str] | None]()
     safe_timeout = Parameter[float]()
+    max_misses = Parameter[int]()
+    frozen_after = Parameter[ArrayLike | None]()
     _wire_width = 0
 
     def __init__(
@@ -112,6 +118,8 @@ class DAQ(RigBlock):
         measurement_names: Sequence[str] | None = None,
         output_names: Sequence[str] | None = None,
         safe_timeout: float = 10.0,
+        max_misses: int = 0,
+        frozen_after: ArrayLike | None = None,
         **blockargs: Any,
     ) -> None:
         stated = _stated_measurements(device, measurements, outputs)
@@ -121,7 +129,11 @@ class DAQ(RigBlock):
         self.realtime, self.speedup, self.on_overrun = realtime, speedup, on_overrun
         self.heartbeat, self.time_unit, self.log = heartbeat, time_unit, log
         self.measurement_names, self.output_names = measurement_names, output_names
-        self.safe_timeout = safe_timeout
+        self.safe_timeout, self.max_misses, self.frozen_after = (
+            safe_timeout,
+            max_misses,
+            frozen_after,
+        )
         ports = {"nin": int(outputs != 0), "nout": int(stated != 0)}
         super().__init__(clock, **blockargs | ports)
 
@@ -154,6 +166,8 @@ class DAQ(RigBlock):
             measurement_names=self.measurement_names,
             output_names=self.output_names,
             safe_timeout=self.safe_timeout,
+            max_misses=self.max_misses,
+            frozen_after=self.frozen_after,
         )
         unread = self.rig_settings.trips.clip(np.zeros(n))
         return Layout((m,), [unread] if n else [], direct=False, time_unit=unit)
@@ -177,7 +191,11 @@ class DAQ(RigBlock):
             )
         if n is None:
             n = (
-                _width(self.measurement_names, *sides_of(self.trips, self.measurement_scale))
+                _width(
+                    self.measurement_names,
+                    self.frozen_after,
+                    *sides_of(self.trips, self.measurement_scale),
+                )
                 or m
                 or 1
             )

@@ -56,6 +56,14 @@ def positive_number(name: str, value: Numeric | None) -> float:
     return number
 
 
+def whole_number(name: str, value: Numeric | None, least: int, most: float = np.inf) -> int:
+    number = real_number(name, value)
+    if number % 1 or not least <= number <= most:
+        room = f"{least} or more" if most == np.inf else f"from {least} to {most:g}"
+        raise ValueError(f"{name} must be a whole number, {room}; got {value!r}")
+    return int(number)
+
+
 def real_vector(name: str, value: Numeric | None, size: int, *, infinite: bool = False) -> Array:
     """`size` numbers; a single number stands for all of them."""
     array = real_array(name, value, infinite=infinite)

@@ -43,7 +43,7 @@ class DeviceError(RuntimeError):
 
 
 class TripError(DeviceError):
-    """A measurement left its trip limits."""
+    """A measurement left its trip limits, or is frozen or stale."""
 
 
 class OverrunError(DeviceError):

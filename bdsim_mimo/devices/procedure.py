@@ -37,6 +37,8 @@ class RigOptions(TypedDict, total=False):
     measurement_names: Sequence[str] | None
     output_names: Sequence[str] | None
     safe_timeout: float
+    max_misses: int
+    frozen_after: ArrayLike | None
 
 
 def settling_ticks(settle: float | None, duration: float, dt: float) -> int:

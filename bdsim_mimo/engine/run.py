@@ -42,6 +42,15 @@ class Run:
         self.watchers: list[Watcher] = []
         self._lines: dict[Lines, Block] = {}
         self._supervisor: Supervisor | None = None
+        self.frozen: set[Block] = set()
+        """The blocks whose states stand still, while a rig holds its outputs."""
+        self.host.cleanup.callback(self.freeze, set())
+
+    def freeze(self, blocks: set[Block]) -> None:
+        """Those, and no others."""
+        if blocks != self.frozen:
+            self.host.evaluations.hold_states(blocks, released=self.frozen - blocks)
+            self.frozen = blocks
 
     def open_rig(self, session: Session) -> None:
         """All rigs end together, and before anything else does."""

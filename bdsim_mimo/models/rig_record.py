@@ -3,8 +3,17 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from ..common.arrays import Array
+
+
+class Gap(NamedTuple):
+    """The first and the last tick of a fault that a run rode through, and how it began."""
+
+    start: float
+    stop: float
+    cause: str
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +37,8 @@ class RigRecord:
     """When each reading really came, where `t` says when it was due. None unless in real time."""
     write_times: Array | None = field(default=None, kw_only=True)
     """When the device had taken each row's outputs. None unless in real time."""
+    gaps: tuple[Gap, ...] = field(default=(), kw_only=True)
+    """Where `max_misses` held the outputs. What was not read or not confirmed is NaN there."""
 
     def columns(self) -> dict[str, Array]:
         """Internal: as its log has them."""

@@ -38,6 +38,7 @@ class SampledLaw:
         self._integral = np.zeros(law.K.shape[0])
         self._correction, self._slope = np.zeros(m), np.zeros(n)
         self._derivative_input = self._point.derivative_rest
+        self._periods_since_step = 1
         self._gain: Array | None = None
         self._unscheduled = np.zeros(m)
         self._releasing: Mask | None = np.full(m, bumpless)
@@ -88,6 +89,10 @@ class SampledLaw:
             self.follow(self.held)
         return self.held
 
+    def skip(self) -> None:
+        """In place of a step: the output and every state stand still."""
+        self._periods_since_step += 1
+
     def follow(self, actual: Array) -> None:
         """Unwind by what became of the latest output."""
         shortfall = actual - self._wanted
@@ -125,7 +130,9 @@ class SampledLaw:
     def _filter(self, derivative_input: Array) -> None:
         """The filtered derivative is exact for a ramp, and sound for any filter time."""
         change, self._derivative_input = derivative_input - self._derivative_input, derivative_input
-        self._slope = self._memory * self._slope + (1 - self._memory) * change / self._period
+        periods, self._periods_since_step = self._periods_since_step, 1
+        memory = self._memory**periods
+        self._slope = memory * self._slope + (1 - memory) * change / (periods * self._period)
 
     def _proportional_and_derivative(self) -> Array:
         return self._point.proportional_term(self._y, self._r) + self._law.K.kd @ self._slope

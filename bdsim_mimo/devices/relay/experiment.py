@@ -11,7 +11,13 @@ from numpy.typing import ArrayLike
 
 from ...analysis.requirements import pairing_within
 from ...common.arrays import Array
-from ...common.checks import not_negative, positive_number, real_array, real_number, real_vector
+from ...common.checks import (
+    not_negative,
+    positive_number,
+    real_array,
+    real_vector,
+    whole_number,
+)
 from ...common.text_files import FilePath
 from ...models.gain_matrices import Pairing
 from ...models.rig_record import RigRecord
@@ -83,7 +89,7 @@ def relay_test(
     )
     dt = positive_number("dt", dt)
     longest = round(positive_number("duration", duration) / dt)
-    settling, cycles = settling_ticks(settle, duration, dt), _checked_cycles(cycles)
+    settling, cycles = settling_ticks(settle, duration, dt), whole_number("cycles", cycles, least=2)
     if longest < (least := 4 * (cycles + 2)):
         raise ValueError(f"duration is {longest} samples; {cycles} cycles need {least} or more")
     if hysteresis is None and settling < FEWEST_READINGS:
@@ -104,13 +110,6 @@ def relay_test(
     for note in result.notes:
         warnings.warn(note, RuntimeWarning, stacklevel=2)
     return result
-
-
-def _checked_cycles(cycles: int) -> int:
-    count = real_number("cycles", cycles)
-    if count < 2 or count % 1:
-        raise ValueError(f"cycles must be a whole number, 2 or more; got {cycles!r}")
-    return int(count)
 
 
 def _checked_loops(

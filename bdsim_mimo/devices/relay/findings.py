@@ -10,6 +10,7 @@ import numpy as np
 from ...analysis.element_frequencies import lag_frequency
 from ...common.arrays import Array, Positions
 from ...identification.fitting import fit_records
+from ...identification.merging import with_gaps_held
 from ...identification.result import Identification
 from ...identification.sources import as_records
 from ...models.rig_record import RigRecord
@@ -43,9 +44,11 @@ def findings_of(record: RigRecord, run: LoopRun, dt: float) -> Findings:
         return Findings(hysteresis=relay.hysteresis, notes=(_why_no_cycle(relay),))
     u = record.outputs[run.rows, run.loop.output]
     y = record.measurements[run.rows, run.loop.measurement]
+    t, disturbed = _true_times(record, run.rows, dt)
+    u, y = with_gaps_held(u[:, None])[:, 0], _bridged(y)
     bounds = np.array(steady) + run.start - run.rows.start
     try:
-        point, notes = _estimate(u, y, bounds, relay.sign, dt)
+        point, notes = _estimate(t, u, y, bounds, relay.sign, dt)
     except _NoEstimate as reason:
         point, notes = NO_POINT, [str(reason)]
     except Exception as error:
@@ -54,12 +57,30 @@ def findings_of(record: RigRecord, run: LoopRun, dt: float) -> Findings:
         notes.append(f"only {len(bounds) - 1} cycles were steady: raise duration")
     elif relay.is_guess:
         notes.append("no time was left to check the gain's sign: raise duration, or give sign")
+    if disturbed:
+        notes.append(f"{disturbed} samples were missed or over a period late: repeat the test")
     amplitude = np.mean([np.ptp(y[a:b]) / 2 for a, b in pairwise(bounds)])
-    step = np.diff(np.unique(y)).min()
+    step = np.nanmin(np.diff(np.unique(record.measurements[run.rows, run.loop.measurement])))
     if not np.isnan(point.gain) and (steps := round(2 * amplitude / step)) < _FEW_STEPS:
         notes.append(f"the cycle spans only {steps} of the sensor's steps: raise amplitude")
     period = np.diff(bounds).mean() * dt
     return Findings(point, float(period), float(amplitude), relay.hysteresis, tuple(notes))
+
+
+def _true_times(record: RigRecord, rows: slice, dt: float) -> tuple[Array, int]:
+    """Of those rows, and how many of them a fault or a stall has spoiled."""
+    due = record.t[rows]
+    t = due if record.sample_times is None else record.sample_times[rows]
+    is_spoiled = t - due > dt + np.median(t - due)
+    for gap in record.gaps:
+        is_spoiled |= (gap.start <= due) & (due <= gap.stop)
+    return t - t[0], int(is_spoiled.sum())
+
+
+def _bridged(y: Array) -> Array:
+    known = np.flatnonzero(~np.isnan(y))
+    bridged: Array = np.interp(np.arange(len(y)), known, y[known])
+    return bridged
 
 
 def _why_no_cycle(relay: Relay) -> str:
@@ -80,7 +101,7 @@ def _why_no_cycle(relay: Relay) -> str:
 
 
 def _estimate(
-    u: Array, y: Array, bounds: Positions, sign: int, dt: float
+    t: Array, u: Array, y: Array, bounds: Positions, sign: int, dt: float
 ) -> tuple[UltimatePoint, list[str]]:
     if (samples := np.diff(bounds).mean()) < _TOO_FEW_SAMPLES:
         raise _NoEstimate(
@@ -88,7 +109,7 @@ def _estimate(
             "noise switches the relay; if neither helps, the loop has no phase crossover"
         )
     # A relay moves just after the measurement does, which can look like an input logged late.
-    records = as_records(None, u, y, dt * np.arange(len(u)), {})
+    records = as_records(None, u, y, t, {})
     fit = fit_records(records, "auto", exact_inputs=True)
     g = fit.model.core[0, 0]
     if not g.gain:

@@ -15,7 +15,7 @@ import numpy as np
 
 from ...common.arrays import Array
 from ...common.tabulation import spreadsheet_text
-from ...models.rig_record import RigRecord, time_header, true_time_headers
+from ...models.rig_record import Gap, RigRecord, time_header, true_time_headers
 from .background import BackgroundWriter
 from .settings import RigSettings
 
@@ -40,7 +40,7 @@ class RunLog:
         self._values, self.lateness = array("d"), array("d")
         self._reading: list[float] = []
         """The start of a row whose outputs are yet to be written."""
-        self._read_at = 0.0
+        self._read_at, self.ticks = 0.0, 0
         self._write: Callable[[str], object] | None = None
 
     @contextmanager
@@ -59,17 +59,20 @@ class RunLog:
             yield
 
     def add_reading(self, t: float, measurements: Array, read_at: float) -> None:
-        self._reading, self._read_at = [t, *measurements.tolist()], read_at
+        # A tick that a fault swallowed has no time of its own, and must not turn the time back.
+        self._reading, self._read_at = [t, *measurements.tolist()], max(read_at, self._read_at)
 
-    def add_outputs(self, outputs: Array, written_at: float) -> None:
+    def add_outputs(self, outputs: Array, written_at: float | None) -> None:
+        """`written_at` is None where nothing was sent."""
+        self.ticks += 1
         row, self._reading = self._reading + outputs.tolist(), []
         if self._settings.realtime:
-            row += self._read_at, written_at
+            row += self._read_at, self._read_at if written_at is None else written_at
         self._values.extend(row)
         if self._write is not None:
             self._write(",".join("" if math.isnan(x) else repr(float(x)) for x in row) + "\r\n")
 
-    def record(self, overruns: int) -> RigRecord:
+    def record(self, overruns: int, gaps: tuple[Gap, ...]) -> RigRecord:
         settings = self._settings
         rows = np.array(self._values).reshape(-1, len(self._headers))
         cuts = np.cumsum([1, settings.measurements, settings.outputs])
@@ -86,6 +89,7 @@ class RunLog:
             self._time_unit,
             sample_times=read_at,
             write_times=written_at,
+            gaps=gaps,
         )
 
     def _queue(self, writer: BackgroundWriter, text: str) -> None:
@@ -104,4 +108,4 @@ class RunLog:
         """The reading that tripped, or that a fault followed, has no outputs."""
         if self._reading:
             with suppress(OSError):
-                self.add_outputs(np.full(self._settings.outputs, np.nan), self._read_at)
+                self.add_outputs(np.full(self._settings.outputs, np.nan), None)

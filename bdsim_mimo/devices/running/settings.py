@@ -18,6 +18,7 @@ from ...common.checks import (
     positive_number,
     real_vector,
     refuse_pairs_by_channel,
+    whole_number,
 )
 from ...common.text_files import FilePath
 from ..base import Device
@@ -59,6 +60,8 @@ class RigSettings:
         measurement_names: Sequence[str] | None = None,
         output_names: Sequence[str] | None = None,
         safe_timeout: float = 10.0,
+        max_misses: int = 0,
+        frozen_after: ArrayLike | None = None,
     ) -> None:
         if not isinstance(device, Device):
             raise TypeError(
@@ -71,15 +74,16 @@ class RigSettings:
             _refuse_unused(safe=safe, limits=limits, rate_limits=rate_limits)
             _refuse_unused(output_scale=output_scale, heartbeat=heartbeat or None)
         if not measurements:
-            _refuse_unused(trips=trips, measurement_scale=measurement_scale)
+            _refuse_unused(
+                trips=trips, measurement_scale=measurement_scale, frozen_after=frozen_after
+            )
         self.device, self.measurements, self.outputs = device, measurements, outputs
         self.safe = real_vector("safe", 0.0 if safe is None else safe, outputs)
         self.limits = limit_pair("limits", limits, outputs)
         self.trips = limit_pair("trips", trips, measurements)
-        rates = np.inf if rate_limits is None else rate_limits
-        self.rates = real_vector("rate_limits", rates, outputs, infinite=True)
-        if (self.rates <= 0).any():
-            raise ValueError("rate_limits must be positive")
+        self.rates = _positive_or_endless("rate_limits", rate_limits, outputs)
+        self.frozen_after = _positive_or_endless("frozen_after", frozen_after, measurements)
+        self.max_misses = whole_number("max_misses", max_misses, least=0)
         self.reading = _scale("measurement_scale", measurement_scale, measurements)
         self.writing = _scale("output_scale", output_scale, outputs)
         if outputs and hasattr(device, "output_limits"):
@@ -93,6 +97,11 @@ class RigSettings:
         self.measurement_names = _names("measurement_names", measurement_names, "y", measurements)
         self.output_names = _names("output_names", output_names, "u", outputs)
 
+    def raw_outputs(self, values: Array, beat: float) -> Array:
+        """What the device is given."""
+        raw = self.writing.raw(values)
+        return np.append(raw, beat) if self.heartbeat else raw
+
     def _respect(self, one_end: Array, other_end: Array) -> None:
         """Narrow the limits to what the device can put out, so that nothing winds up unseen."""
         low, high = np.minimum(one_end, other_end), np.maximum(one_end, other_end)
@@ -105,6 +114,13 @@ def _refuse_unused(**settings: ArrayLike | Pair | None) -> None:
     for name, value in settings.items():
         if value is not None:
             raise ValueError(f"{name} was given, but there is no channel for it to act on")
+
+
+def _positive_or_endless(name: str, given: ArrayLike | None, size: int) -> Array:
+    values = real_vector(name, np.inf if given is None else given, size, infinite=True)
+    if (values <= 0).any():
+        raise ValueError(f"{name} must be positive; inf leaves a channel out")
+    return values
 
 
 def _scale(name: str, given: Pair | None, size: int) -> Scale:

@@ -30,6 +30,7 @@ class BaseBlock(LaidOutBlock):
     """Blocks build on the bases beside this one. `docs/architecture.md` has an example."""
 
     current_run: Run | None = None
+    is_controller = False
     widths_settled = False
     prompt_watchers: Sequence[Watcher] = ()
     """Those that react before the block's output: what lies downstream may act on it at once."""

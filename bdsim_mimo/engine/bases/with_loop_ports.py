@@ -23,6 +23,7 @@ class LoopBlock(BaseBlock):
 
     inlabels = ("pv", "sp")
     outlabels = Captions(["u"])
+    is_controller = True
     law_ports = NO_PORTS
     _law: Law
     _port_numbers: Mapping[str, int] = {}

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from typing import NamedTuple
 
 import numpy as np
+from bdsim.block import Block
 
 from ...common.arrays import Array, flat
 from ...common.checks import Bounds
@@ -14,7 +15,7 @@ from ...devices.running.session import Session
 from ...devices.running.settings import RigSettings
 from ...runtime.operating_point import Actuators
 from ..bdsim_internals.block_hooks import PortValue
-from ..bdsim_internals.wiring import destinations
+from ..bdsim_internals.wiring import destinations, feeders, upstream_of
 from ..run import Run
 from .every_block import BaseBlock, diagram_time_unit
 from .with_clock import TickingBlock
@@ -37,12 +38,13 @@ class RigBlock(TickingBlock):
         unit = diagram_time_unit(self.whole_diagram)
         self.rig_session = Session(self.rig_settings, self.tick_period, unit, str(self.name))
         self.held_reading = self.block_layout.blank
+        self.dependents = _dependents(self, self._rigs)
 
     def respond(self, t: float, inputs: list[PortValue], x: Array) -> list[PortValue]:
         if self.current_run is None:
             return self.block_layout.blank
         if not self.current_run.exchanging and self.is_due(t):
-            _exchange(self.current_run, [rig for rig in self._rigs if rig.is_due(t)], t)
+            _exchange(self.current_run, self._rigs, t)
         return self.held_reading
 
     @property
@@ -99,14 +101,44 @@ def starting_actuators(controller: BaseBlock, has_bias: bool) -> Actuators | Non
     return None
 
 
-def _exchange(run: Run, due: list[RigBlock], t: float) -> None:
+def _dependents(rig: RigBlock, rigs: list[RigBlock]) -> set[Block]:
+    """What would wind up while it holds: its controllers, and other people's blocks in its loops.
+
+    Those of this package that stand for a plant, and a set point's own ramp, go on.
+    """
+
+    def leading_to(blocks: Iterable[Block]) -> set[Block]:
+        inputs = (feeder for block in blocks for feeder in feeders(block))
+        return upstream_of(inputs, lambda block: [] if block in rigs else feeders(block))
+
+    driving_it, driving_any, found = leading_to([rig]), leading_to(rigs), set()
+    for block in rig.whole_diagram.blocklist:
+        rigs_read = leading_to([block]).intersection(rigs) if block.hasstate else set()
+        if isinstance(block, BaseBlock):
+            depends = block.is_controller and (rig in rigs_read or block in driving_it)
+        elif block in driving_it:
+            depends = bool(rigs_read)
+        else:
+            depends = rig in rigs_read and block in driving_any
+        if depends:
+            found.add(block)
+    return found
+
+
+def _freeze_for(run: Run, rigs: list[RigBlock]) -> None:
+    run.freeze({block for rig in rigs if rig.live_session.is_holding for block in rig.dependents})
+
+
+def _exchange(run: Run, rigs: list[RigBlock], t: float) -> None:
     """All reads, one evaluation, then all writes: so no rig sees another's values a tick late."""
+    due = [rig for rig in rigs if rig.is_due(t)]
     for rig in due:
         if not rig.tick_count:
             run.open_rig(rig.live_session)
     for rig in due:
         values = rig.live_session.read(t, lambda: run.host.redraw(t))
         rig.held_reading = [values] if rig.nout else []
+    _freeze_for(run, rigs)
     run.exchanging = True
     try:
         run.host.evaluate(t)

@@ -85,6 +85,10 @@ class SampledControllerBlock(LoopBlock, TickingBlock):
             self._followed = self.tick_count
 
     def _tick(self, t: float, inputs: list[PortValue]) -> None:
+        if self._running_law is not None and self.current_run and self in self.current_run.frozen:
+            self._running_law.skip()
+            self.tick_count = self._followed = self.tick_count + 1
+            return
         rig, y, r = self._rig, flat(inputs[0]), flat(inputs[1])
         if self._running_law is None:
             actuators = starting_actuators(self, has_bias=self._law.u0 is not None)

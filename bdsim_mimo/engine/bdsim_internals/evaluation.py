@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from typing import Any, TypeAlias
 
 import bdsim
@@ -26,12 +26,21 @@ class Evaluations:
     ) -> None:
         self._diagram, self._state, self._plain = diagram, simstate, plain
         self._places: dict[Block, slice] = {}
+        self._held: list[slice] = []
         first = 0
         for block in (b for b in diagram.blocklist if b.blockclass == "continuous"):
             self._places[block] = slice(first, first := first + block.nstates)
 
     def states_of(self, block: Block) -> slice:
         return self._places.get(block, slice(0, 0))
+
+    def hold_states(self, blocks: Collection[Block], released: Collection[Block]) -> None:
+        """Theirs keep their values, in the solver and at the ticks."""
+        self._held = [self.states_of(block) for block in blocks]
+        for block in released:
+            vars(block).pop("next_safe", None)
+        for block in blocks:
+            vars(block)["next_safe"] = lambda t, inputs, x: x
 
     def whole(self, t: float, x: Array) -> None:
         """bdsim's own evaluation."""
@@ -81,6 +90,8 @@ class Evaluations:
             found = np.empty(len(x))
             for deriv, inputs, where in parts:
                 found[where] = deriv(t, [slot.value for slot in inputs], x[where])
+            for where in self._held:
+                found[where] = 0.0
             if not math.isfinite(found.dot(found)):
                 self.whole(t, x)  # which names the block
             return found
