@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..common.checks import Limits, Pair, sides_of
+from ..common.recent import KEPT
 from ..common.text_files import FilePath
 from ..common.time_units import common_time_unit, seconds_per
 from ..devices.base import Device
@@ -70,6 +71,8 @@ class DAQ(RigBlock):
     :type max_misses: int
     :param frozen_after: trip if a measurement does not change at all for so long, in model time
     :type frozen_after: list, float or int
+    :param keep: with T=inf, how many of the latest samples stay in memory, defaults to 10000
+    :type keep: int
     """
 
     nin = 1
@@ -94,6 +97,7 @@ class DAQ(RigBlock):
     safe_timeout = Parameter[float]()
     max_misses = Parameter[int]()
     frozen_after = Parameter[ArrayLike | None]()
+    keep = Parameter[float]()
     _wire_width = 0
 
     def __init__(
@@ -120,6 +124,7 @@ class DAQ(RigBlock):
         safe_timeout: float = 10.0,
         max_misses: int = 0,
         frozen_after: ArrayLike | None = None,
+        keep: float = KEPT,
         **blockargs: Any,
     ) -> None:
         stated = _stated_measurements(device, measurements, outputs)
@@ -134,6 +139,7 @@ class DAQ(RigBlock):
             max_misses,
             frozen_after,
         )
+        self.keep = keep
         ports = {"nin": int(outputs != 0), "nout": int(stated != 0)}
         super().__init__(clock, **blockargs | ports)
 
@@ -167,6 +173,7 @@ class DAQ(RigBlock):
             output_names=self.output_names,
             safe_timeout=self.safe_timeout,
             max_misses=self.max_misses,
+            keep=self.keep,
             frozen_after=self.frozen_after,
         )
         unread = self.rig_settings.trips.clip(np.zeros(n))

@@ -14,6 +14,7 @@ from functools import partial
 import numpy as np
 
 from ...common.arrays import Array
+from ...common.recent import excess
 from ...common.tabulation import spreadsheet_text
 from ...models.rig_record import Gap, RigRecord, time_header, true_time_headers
 from .background import BackgroundWriter
@@ -40,6 +41,8 @@ class RunLog:
         self._values, self.lateness = array("d"), array("d")
         self._reading: list[float] = []
         """The start of a row whose outputs are yet to be written."""
+        self.kept = math.inf
+        """How many of the latest rows stay in memory."""
         self._read_at, self.ticks = 0.0, 0
         self._write: Callable[[str], object] | None = None
 
@@ -69,6 +72,8 @@ class RunLog:
         if self._settings.realtime:
             row += self._read_at, self._read_at if written_at is None else written_at
         self._values.extend(row)
+        if old := excess(len(self._values) // len(row), self.kept):
+            del self._values[: old * len(row)], self.lateness[:old]
         if self._write is not None:
             self._write(",".join("" if math.isnan(x) else repr(float(x)) for x in row) + "\r\n")
 

@@ -20,6 +20,7 @@ from ...common.checks import (
     refuse_pairs_by_channel,
     whole_number,
 )
+from ...common.recent import KEPT
 from ...common.text_files import FilePath
 from ..base import Device
 
@@ -62,6 +63,7 @@ class RigSettings:
         safe_timeout: float = 10.0,
         max_misses: int = 0,
         frozen_after: ArrayLike | None = None,
+        keep: float = KEPT,
     ) -> None:
         if not isinstance(device, Device):
             raise TypeError(
@@ -84,6 +86,7 @@ class RigSettings:
         self.rates = _positive_or_endless("rate_limits", rate_limits, outputs)
         self.frozen_after = _positive_or_endless("frozen_after", frozen_after, measurements)
         self.max_misses = whole_number("max_misses", max_misses, least=0)
+        self.keep = np.inf if keep == np.inf else whole_number("keep", keep, least=10)
         self.reading = _scale("measurement_scale", measurement_scale, measurements)
         self.writing = _scale("output_scale", output_scale, outputs)
         if outputs and hasattr(device, "output_limits"):

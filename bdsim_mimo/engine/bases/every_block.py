@@ -15,6 +15,7 @@ from ...common.arrays import Array
 from ...common.time_units import common_time_unit
 from ..algebraic_loops import is_repeated, settle_false_loops
 from ..bdsim_internals.block_hooks import Arrivals, PortValue, probe, recount_states
+from ..bdsim_internals.endless import allow_an_endless_start
 from ..editor_arguments import taking_saved_arguments
 from ..history.watcher import Watcher
 from ..layout import LaidOutBlock, Layout
@@ -132,6 +133,10 @@ class BaseBlock(LaidOutBlock):
     def compile(self) -> None:
         super().compile()
         self.widths_settled, self.cut_ports = False, frozenset()
+
+    def configure(self) -> None:
+        super().configure()
+        allow_an_endless_start(self.whole_diagram)
 
     def output(self, t: float, u: list[PortValue], x: Array) -> list[PortValue]:
         if self.current_run is None and self.being_compiled:

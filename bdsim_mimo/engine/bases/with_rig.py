@@ -38,6 +38,11 @@ class RigBlock(TickingBlock):
         unit = diagram_time_unit(self.whole_diagram)
         self.rig_session = Session(self.rig_settings, self.tick_period, unit, str(self.name))
         self.held_reading = self.block_layout.blank
+        if self.rig_settings.realtime:
+            run.host.windows.draw_only_when_asked()
+        if run.host.endless is not None:
+            run.host.endless.kept = max(rig.rig_settings.keep for rig in self._rigs)
+            self.rig_session.log.kept = self.rig_settings.keep
         self.dependents = _dependents(self, self._rigs)
 
     def respond(self, t: float, inputs: list[PortValue], x: Array) -> list[PortValue]:
@@ -136,7 +141,7 @@ def _exchange(run: Run, rigs: list[RigBlock], t: float) -> None:
         if not rig.tick_count:
             run.open_rig(rig.live_session)
     for rig in due:
-        values = rig.live_session.read(t, lambda: run.host.redraw(t))
+        values = rig.live_session.read(t, lambda: run.host.windows.redraw(t))
         rig.held_reading = [values] if rig.nout else []
     _freeze_for(run, rigs)
     run.exchanging = True

@@ -16,7 +16,9 @@ from bdsim.exceptions import BlockRuntimeError, IntegrationFailureError
 from ...common.arrays import Array, flat
 from .block_hooks import caller
 from .crossings import Detectors
+from .endless import EndlessLog
 from .evaluation import Evaluations
+from .windows import Windows
 from .wiring import clock_of
 
 SAME_EVENT = 1e-6
@@ -69,6 +71,12 @@ class Host:
         self.cleanup = ExitStack()
         """Closed when the run ends, however it ends, and before any window is held open."""
         simstate.bdsim_mimo_cleanup = self.cleanup
+        self.windows = Windows(diagram, simstate, self.cleanup)
+        self.endless = EndlessLog(diagram, simstate) if self.end == np.inf else None
+        simstate.bdsim_mimo_endless = self.endless
+        if self.endless is not None:
+            self.cleanup.callback(self.endless.warn_of_dropped)
+            self.windows.draw_only_when_asked()
         if "_set_context" not in vars(self._runtime):
             for name, hook in _HOOKS.items():
                 setattr(self._runtime, name, partial(hook, self._runtime))
@@ -113,9 +121,7 @@ class Host:
 
     def log(self, t: float, x: Array) -> None:
         """The diagram's latest evaluation goes into the results and the scopes."""
-        type(self._runtime)._record_sample_and_service_hooks(
-            self._runtime, self.diagram, self._state, t, x, stop_short_circuit=True
-        )
+        _record(self._runtime, self.diagram, self._state, t, x, stop_short_circuit=True)
 
     def log_crossing(self, t: float, x: Array) -> None:
         """With the state that a crossing's handler has left."""
@@ -165,19 +171,6 @@ class Host:
         printers = [block for block in self.diagram.blocklist if isinstance(block, Print)]
         return [(owner, "file") for owner in (bar, *printers)]
 
-    def redraw(self, t: float) -> None:
-        """Bring the windows of SCOPE and its kin up to date, unless bdsim's animation does."""
-        if not self._state.options.graphics or self._state.options.animation:
-            return
-        for block in self.diagram.blocklist:
-            figure = block.fig if block.isgraphics else None
-            if figure is not None and figure.canvas.required_interactive_framework:
-                if t == 0:
-                    figure.show()  # bdsim leaves the window hidden until the run has ended
-                block.step(t, block.inport_values)
-                figure.canvas.draw_idle()
-                figure.canvas.flush_events()
-
 
 def unsupported(what: str) -> str:
     version = getattr(bdsim, "__version__", "of unknown version")
@@ -214,7 +207,21 @@ def _logging(
     driver: Driver | None = getattr(state, "bdsim_mimo_driver", None)
     if driver is not None:
         driver.conclude(t, np.zeros(0) if x is None else x)
-    return type(runtime)._record_sample_and_service_hooks(runtime, diagram, state, t, x, **options)
+    return _record(runtime, diagram, state, t, x, **options)
+
+
+def _record(
+    runtime: bdsim.BDSim,
+    diagram: bdsim.BlockDiagram,
+    state: Any,
+    t: float,
+    x: Array | None,
+    **options: bool,
+) -> bool:
+    stops = type(runtime)._record_sample_and_service_hooks(runtime, diagram, state, t, x, **options)
+    if (endless := getattr(state, "bdsim_mimo_endless", None)) is not None:
+        endless.after_sample(t)
+    return stops
 
 
 def _clean_up(runtime: bdsim.BDSim) -> None:
