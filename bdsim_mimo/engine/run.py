@@ -27,7 +27,8 @@ class Run:
         self.host = Host(diagram, simstate, is_plain)
         self.influence = Influence(diagram)
         self.settings = self.host.solver_settings()
-        self.slack = 1e-13 * self.host.horizon
+        may_run_for_years = self.host.endless is not None and bool(diagram.clocklist)
+        self.slack = (1e-11 if may_run_for_years else 1e-13) * self.host.horizon
         """The rounding error of a time. Every margin around a jump is a multiple of it."""
         self.recorder: Recorder | None = None
         self.trial = False

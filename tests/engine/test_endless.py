@@ -87,3 +87,15 @@ def test_nothing_grows(clock, monkeypatch):
     stop_at(bd, 900)
     run(bd, [daq], T=np.inf)
     assert max(counts[9:]) < max(counts[:9]) + 300  # less than one item for each tick between
+
+
+def test_a_delay_is_still_exact_after_a_month_at_100_hertz():
+    def written(ticks_before):
+        bd, device = diagram(), Journal(lambda k: [np.sin(k), 0] if k < 20 else 1 / 0)
+        daq = bd.DAQ(bd.clock(0.01, offset=0.01 * ticks_before), device, [0, 0], realtime=False)
+        chain(daq, bd.DELAY(0.02), daq)
+        with pytest.raises(bm.devices.DeviceError):
+            run(bd, [daq], T=np.inf)
+        return np.array(device.writes)[4:]
+
+    assert_allclose(written(3e8), written(0), atol=1e-9)

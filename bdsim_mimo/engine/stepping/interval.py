@@ -108,6 +108,8 @@ class Intervals:
         return x, t
 
     def _check_pace(self, t: float) -> None:
+        if math.ulp(t) > 2 * self.run.slack:  # only an endless run gets so far
+            raise ValueError(f"at t = {t:g} the time is too coarse to go on: start the run anew")
         count, since = self._pace
         self._pace = (count + 1, since) if count < _CRAWL_STEPS else (0, t)
         if (
@@ -154,10 +156,11 @@ class Intervals:
 
     def _cross(self, crossing: Crossing, x: Array, until: float) -> tuple[Array, float]:
         x = self._host.detectors.dispatch(crossing, x)
-        t = until if crossing.time + KICK >= until else crossing.time
+        kick = max(KICK, 4 * math.ulp(crossing.time))
+        t = until if crossing.time + kick >= until else crossing.time
         self._reach(t, x)
         self._host.log_crossing(t, x)
-        return (x, t) if t == until else (x + KICK * self._stepper.rates(t, x), t + KICK)
+        return (x, t) if t == until else (x + kick * self._stepper.rates(t, x), t + kick)
 
     def _log_within(self, start: float, step: Step, until: float) -> float | None:
         """Log the samples inside the step. Returns the time of one at its end, if there is one."""
