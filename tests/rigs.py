@@ -1,6 +1,9 @@
 """A device in software, and a loop around any device."""
 
-from support import close_loop, diagram
+from contextlib import closing
+
+import numpy as np
+from support import chain, close_loop, diagram, run
 
 import bdsim_mimo as bm
 
@@ -93,3 +96,24 @@ class OnTheClock:
 
     def close(self):
         pass
+
+
+def opened(device):
+    device.open()
+    return closing(device)
+
+
+def drive(device, value, safe, midway=None, T=5, **options):
+    """Write `value` at each tick; call `midway` between the read and the write of tick 2."""
+
+    def source(t):
+        if t == 2 and daq.current_run and daq.current_run.exchanging and midway:
+            midway()
+        return np.array(value, dtype=float)
+
+    bd = diagram()
+    daq = bd.DAQ(
+        bd.clock(1), device, safe=safe, **{"realtime": False, "safe_timeout": 0.3} | options
+    )
+    chain(bd.TIME(), bd.FUNCTION(source), daq)
+    return run(bd, [daq], T=T)[1]

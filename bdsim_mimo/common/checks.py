@@ -56,6 +56,10 @@ def positive_number(name: str, value: Numeric | None) -> float:
     return number
 
 
+def not_negative_number(name: str, value: Numeric | None) -> float:
+    return float(not_negative(name, np.array(real_number(name, value))))
+
+
 def whole_number(name: str, value: Numeric | None, least: int, most: float = np.inf) -> int:
     number = real_number(name, value)
     if number % 1 or not least <= number <= most:

@@ -26,6 +26,7 @@ class Device(Protocol):
     - `check(values)`: raises `DeviceError` if these values could never be written.
     - `write_safe(values)`: a write that recovers from an earlier fault and confirms the result.
     - `reconnects = True`: it restores a lost link by itself, so is never closed and reopened.
+    - `has_heartbeat`: set by the run, so that `write_safe` need not read the last output back.
     - `advance(t)` and `time_unit`: for a simulation, the model time before each read.
     """
 
@@ -40,6 +41,10 @@ class Device(Protocol):
 
 class DeviceError(RuntimeError):
     """A device failed, timed out or gave a value that cannot be trusted."""
+
+
+class Refusal(DeviceError):
+    """Internal: the device has answered that it will not do it, so nothing is left under way."""
 
 
 class TripError(DeviceError):

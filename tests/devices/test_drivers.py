@@ -1,214 +1,36 @@
 """The real client libraries, against servers on loopback or on a pty."""
 
 import asyncio
-import os
 import pkgutil
 import shutil
-import signal
-import subprocess
 import sys
 import threading
 import time
-from contextlib import closing
 from pathlib import Path
 from types import SimpleNamespace
 from unittest import mock
 
 import numpy as np
 import pytest
-import servers
 from numpy.testing import assert_allclose
-from support import chain, diagram, run
+from peers import processes
+from peers.ends import HOST, Line
+from peers.heaters import Heaters
+from peers.processes import free_port, hang, kill, mbpoll, process
+from rigs import drive, opened
 
 import bdsim_mimo as bm
 from bdsim_mimo.devices import (
     OPCUA,
     DeviceError,
-    ModbusRTU,
     ModbusTCP,
     NIDAQmx,
-    Register,
     SafeStateError,
     TCLab,
     VirtualRig,
 )
 
-HOST = "127.0.0.1"
-needs_mbpoll = pytest.mark.skipif(
-    not shutil.which("mbpoll") and not os.environ.get("CI"), reason="needs mbpoll"
-)
 pytestmark = pytest.mark.filterwarnings("ignore:.*late", "ignore:closing the device")
-
-
-def opened(device):
-    device.open()
-    return closing(device)
-
-
-def drive(device, value, safe, midway=None, T=5, **options):
-    """Write `value` at each tick; call `midway` between the read and the write of tick 2."""
-
-    def source(t):
-        if t == 2 and daq.current_run and daq.current_run.exchanging and midway:
-            midway()
-        return np.array(value, dtype=float)
-
-    bd = diagram()
-    daq = bd.DAQ(
-        bd.clock(1), device, safe=safe, **{"realtime": False, "safe_timeout": 0.3} | options
-    )
-    chain(bd.TIME(), bd.FUNCTION(source), daq)
-    return run(bd, [daq], T=T)[1]
-
-
-def hang(child, seconds):
-    child.send_signal(signal.SIGSTOP)
-    os.waitpid(child.pid, os.WUNTRACED)
-    threading.Timer(seconds, child.send_signal, [signal.SIGCONT]).start()
-
-
-def kill(child):
-    child.kill()
-    child.wait()
-
-
-def mbpoll(port, *arguments, values=()):
-    command = ["mbpoll", "-1", "-0", "-p", str(port), *arguments, HOST, *values]
-    lines = subprocess.check_output(command, text=True).splitlines()
-    return [float(line.split()[1]) for line in lines if line.startswith("[")]
-
-
-@pytest.fixture
-def plc():
-    port = servers.free_port()
-    with servers.process("tcp", port) as child:
-        yield SimpleNamespace(
-            child=child, port=port, client=lambda **k: ModbusTCP(HOST, port, **{"device_id": 7} | k)
-        )
-
-
-def test_modbus_types_tables_and_request_limits(plc):
-    reads = [
-        Register(390),
-        Register(390, "int16"),
-        Register(390, "uint16"),
-        5,
-        Register(1, "int16", "holding"),
-    ]
-    with opened(
-        plc.client(measurements=reads[:1] + reads[3:], outputs=[1], dtype="int16")
-    ) as device:
-        device.write([-3.4])
-        assert_allclose(device.read(), [-1.5, 5, -3])
-        for bad, message in ((40000, "does not fit the int16"), (np.nan, "finite")):
-            with pytest.raises(DeviceError, match=message):
-                device.write([bad])
-    with opened(
-        plc.client(
-            measurements=range(260), outputs=[Register(2 * k) for k in range(140)], dtype="uint16"
-        )
-    ) as device:
-        device.write(np.arange(140) / 4)
-        assert_allclose(device.read(), np.arange(260))
-        assert_allclose(device.read_outputs(), np.arange(140) / 4)
-    for wrong in ({"measurements": [900]}, {"measurements": [0], "device_id": 8}):
-        with opened(plc.client(timeout=0.3, **wrong)) as device, pytest.raises(DeviceError):
-            device.read()
-    with pytest.raises(DeviceError, match="read nan"):
-        drive(plc.client(measurements=[392], outputs=[0]), [1], [0])
-    with pytest.raises(SafeStateError, match="reads back"):
-        drive(plc.client(measurements=[0], outputs=[300], dtype="int16"), [1], [5])
-
-
-def test_a_run_that_could_not_end_safely_never_starts(plc):
-    device = plc.client(measurements=[4], outputs=[0], dtype="uint16")
-    with pytest.raises(DeviceError, match="could never be written"):
-        drive(device, [12], [0], output_scale=(16 / 27648, 4))
-    with pytest.raises(DeviceError, match="one more is needed for the heartbeat"):
-        drive(device, [12], [0], heartbeat=True)
-    with opened(device):
-        assert device.read_outputs() == [0]
-
-
-@needs_mbpoll
-def test_the_register_layout_agrees_with_mbpoll(plc):
-    for order, flags in (("big", ["-B"]), ("little", [])):
-        with opened(
-            plc.client(outputs=[10, 12, Register(14, "uint16")], word_order=order)
-        ) as device:
-            device.write([1.25, -3e4, 513])
-            floats = ["-a", "7", "-r", "10", "-t", "4:float", *flags]
-            assert mbpoll(plc.port, *floats, "-c", "2") == [1.25, -3e4]
-            assert mbpoll(plc.port, "-a", "7", "-r", "14", "-t", "4") == [513]
-            mbpoll(plc.port, *floats, values=["6.5"])
-            assert device.read_outputs()[0] == 6.5
-
-
-def test_modbus_tcp_hang_then_kill(plc):
-    def device():
-        return plc.client(measurements=[390], outputs=[0], timeout=0.3)
-
-    with pytest.raises(DeviceError, match="write_registers") as caught:
-        drive(device(), [55], [-7], lambda: hang(plc.child, 0.45))
-    assert not isinstance(caught.value, SafeStateError)
-    with opened(device()) as check:  # the write that timed out has landed, and been overwritten
-        assert check.read_outputs() == [-7]
-    with pytest.raises(SafeStateError, match="cannot connect"):
-        drive(device(), [55], [-7], lambda: kill(plc.child))
-    with pytest.raises(DeviceError, match="cannot connect"):
-        drive(device(), [55], [-7])
-
-
-def test_modbus_rtu_and_its_late_reply(monkeypatch):
-    lateness = []
-
-    def kill_and_stop_waiting():
-        kill(child)  # no late reply can come now, so the line is silent already
-        monkeypatch.setattr("bdsim_mimo.devices.modbus.time", SimpleNamespace(sleep=lambda _: None))
-
-    def to_client(data):
-        time.sleep(lateness.pop() if lateness else 0)
-        near.send(data)
-
-    far = servers.Line(to_client)
-    near = servers.Line(far.send)
-    options = {"dtype": "uint16", "device_id": 7, "baudrate": 115200, "timeout": 0.3}
-    try:
-        with servers.process("rtu", far.port) as child:
-            device = ModbusRTU(near.port, measurements=[100, 101], outputs=[10, 11], **options)
-            assert_allclose(drive(device, [3, 4], [1, 2]), [[100, 101]] * 6)
-            with opened(device):
-                lateness.append(0.5)
-                with pytest.raises(DeviceError):
-                    device.read_outputs()
-                assert_allclose(device.read(), [100, 101])
-                assert_allclose(device.read_outputs(), [1, 2])
-            with pytest.raises(SafeStateError):
-                drive(
-                    ModbusRTU(
-                        near.port, measurements=[100], outputs=[10], **options | {"timeout": 0.1}
-                    ),
-                    [3],
-                    [1],
-                    kill_and_stop_waiting,
-                )
-    finally:
-        near.unplug()
-        far.unplug()
-
-
-@pytest.mark.parametrize(
-    ("options", "message"),
-    [
-        ({"measurements": [0, 1]}, "overlap"),
-        ({"outputs": [Register(0, table="input")]}, "read-only"),
-        ({"outputs": [-1]}, "address"),
-        ({"word_order": "swap"}, "word_order"),
-    ],
-)
-def test_bad_modbus_maps(options, message):
-    with pytest.raises(ValueError, match=message):
-        ModbusTCP(HOST, **options)
 
 
 def test_the_virtual_rig_and_its_watchdog():
@@ -232,7 +54,7 @@ def nodes(*names):
 
 
 def test_opcua_types_statuses_hang_and_kill():
-    port = servers.free_port()
+    port = free_port()
 
     def client(reads=("Level",), writes=("Valve", "Count", "Pump"), **options):
         return OPCUA(
@@ -243,7 +65,7 @@ def test_opcua_types_statuses_hang_and_kill():
         )
 
     threads = threading.active_count()
-    with servers.process("opcua", port) as child:
+    with process(sys.executable, processes.__file__, port) as child:
         assert_allclose(drive(client(), [0.1, 7, 1], [0.3, -2.2, 0]), 1.5)
         with opened(client()) as device:
             assert_allclose(device.read_outputs(), [0.3, -2, 0], rtol=1e-6)
@@ -277,7 +99,7 @@ def test_opcua_with_encryption_and_a_password(tmp_path):
     for name, use in (("server", Use.SERVER_AUTH), ("client", Use.CLIENT_AUTH)):
         files = tmp_path / f"{name}.pem", tmp_path / f"{name}.der"
         asyncio.run(setup_self_signed_certificate(*files, f"urn:{name}", "localhost", [use], {}))
-    port = servers.free_port()
+    port = free_port()
     options = {
         "measurements": nodes("Level"),
         "security": f"Basic256Sha256,SignAndEncrypt,{tmp_path}/client.der,{tmp_path}/client.pem",
@@ -285,7 +107,7 @@ def test_opcua_with_encryption_and_a_password(tmp_path):
         "username": "op",
         "timeout": 5,
     }
-    with servers.process("opcua", port, tmp_path):
+    with process(sys.executable, processes.__file__, port, tmp_path):
         with opened(OPCUA(f"opc.tcp://{HOST}:{port}", password="secret", **options)) as device:
             assert device.read() == [1.5]
         with pytest.raises(DeviceError, match="Denied"):
@@ -297,12 +119,13 @@ def heaters(monkeypatch):
     import serial
     import tclab.tclab as module
 
-    firmware, real = servers.Heaters(), serial.Serial
-    monkeypatch.setattr(module, "find_arduino", lambda port: (firmware.port, "emulator"))
+    firmware, real = Heaters(), serial.Serial
+    firmware.line = Line(firmware.talk)
+    monkeypatch.setattr(module, "find_arduino", lambda port: (firmware.line.port, "emulator"))
     monkeypatch.setattr(module, "time", SimpleNamespace(sleep=lambda _: None))
     monkeypatch.setattr(serial, "Serial", lambda **options: real(**options | {"timeout": 0.25}))
     yield firmware
-    firmware.unplug()
+    firmware.line.close()
 
 
 def test_tclab_runs_clips_and_recovers_from_a_late_reply(heaters):
@@ -330,7 +153,7 @@ def test_tclab_turns_heater_2_off_when_heater_1_fails(heaters, monkeypatch):
     assert heaters.state == {"Q1": 60, "Q2": 0}
     heaters.mute.clear()
     with pytest.raises(SafeStateError):  # it opens again, and is then unplugged
-        drive(TCLab(), [60, 70], [0, 0], heaters.unplug)
+        drive(TCLab(), [60, 70], [0, 0], heaters.line.cut)
 
 
 @pytest.fixture

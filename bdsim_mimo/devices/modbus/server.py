@@ -15,7 +15,7 @@ from ...common.checks import positive_number, real_vector
 from ...common.time_units import seconds_per
 from ..base import DeviceError, driver_library
 from ..simulated import SimulatedRig
-from .registers import Register, decode, encode
+from .registers import Order, Register
 
 if TYPE_CHECKING:
     from pymodbus.constants import ExcCodes
@@ -113,7 +113,7 @@ class Server:
                 if address % 2 or count % 2:  # half a float would be a wild value
                     return codes.ILLEGAL_ADDRESS
                 for k in range(0, count, 2):
-                    values[(address + k) // 2] = decode(_FLOAT, new[k : k + 2], "big")
+                    values[(address + k) // 2] = Order().decode(_FLOAT, new[k : k + 2])
                 self.rig.write(values[:-1])
                 if values[-1] != self.beat:
                     self.beat, self.beat_at = values[-1], time.monotonic()
@@ -123,4 +123,4 @@ class Server:
 
 
 def _words(values: Array) -> list[int]:
-    return [word for value in values.tolist() for word in encode(_FLOAT, value, "big")]
+    return [word for value in values.tolist() for word in Order().encode(_FLOAT, value)]

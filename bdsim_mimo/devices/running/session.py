@@ -60,6 +60,8 @@ class Session:
     def open(self) -> None:
         with failing_as("opening the device"):
             self._device.open()
+            if hasattr(self._device, "has_heartbeat"):
+                self._device.has_heartbeat = self.settings.heartbeat
             if self.settings.outputs:
                 self.present = present_outputs(self.settings)
                 check_writable(self.settings)

@@ -1,0 +1,230 @@
+"""The TCP connection or the serial line under a Modbus device, and how each recovers."""
+
+from __future__ import annotations
+
+import math
+import os
+import select
+import threading
+import time
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, ClassVar, NamedTuple, TypeAlias
+
+from ..base import DeviceError, Refusal, driver_library
+from .replies import READ_BITS, READ_WORDS, SINGLE_WRITES, check_reply
+
+if TYPE_CHECKING:
+    from pymodbus.client import ModbusBaseSyncClient, ModbusSerialClient, ModbusTcpClient
+    from pymodbus.pdu import ModbusPDU
+
+Call: TypeAlias = "Callable[[ModbusBaseSyncClient], ModbusPDU]"
+
+_IDLE = 1.0  # seconds after which a firewall may have forgotten a connection
+_SHORTEST_FRAME = 5  # bytes, on a serial line
+
+
+class Timing(NamedTuple):
+    """In seconds."""
+
+    timeout: float
+    gap: float
+    open_delay: float
+
+
+class Link(ABC):
+    """One request at a time. An error's text follows the name of the request."""
+
+    def __init__(self) -> None:
+        self._library = driver_library("pymodbus.client", "modbus")
+        self._sent = self._heard = b""
+        self._ended_at = -math.inf
+
+    @abstractmethod
+    def open(self, timing: Timing) -> None: ...
+
+    @abstractmethod
+    def close(self) -> None: ...
+
+    @abstractmethod
+    def exchange(self, call: Call, timing: Timing, unit: int, is_read: bool) -> ModbusPDU: ...
+
+    def _trace(self, is_sending: bool, data: bytes) -> bytes:
+        if is_sending:
+            self._sent, self._heard = data, b""
+        else:
+            self._heard = data
+        return data
+
+    def _ask(self, client: ModbusBaseSyncClient, call: Call, gap: float) -> tuple[ModbusPDU, bytes]:
+        """The reply, and the frame that it stands for."""
+        _sleep_until(self._ended_at + gap)
+        try:
+            reply = call(client)
+        finally:
+            self._ended_at = time.monotonic()
+        return reply, client.framer.buildFrame(reply)
+
+    @staticmethod
+    def _check(request: bytes, reply: bytes, is_whole: bool) -> None:
+        if not is_whole:
+            raise DeviceError("with a garbled frame, or with more than one")
+        check_reply(request, reply)
+
+
+class TcpLink(Link):
+    def __init__(self, host: str, port: int) -> None:
+        super().__init__()
+        self._host, self._port = host, port
+        self._client: ModbusTcpClient | None = None
+
+    def open(self, timing: Timing) -> None:
+        self.close()
+        self._client = client = self._library.ModbusTcpClient(
+            self._host, port=self._port, timeout=timing.timeout, retries=0, trace_packet=self._trace
+        )
+        if not client.connect():
+            raise ConnectionError("cannot connect")
+        time.sleep(timing.open_delay)
+
+    def close(self) -> None:
+        if self._client is not None:
+            self._client.close()
+
+    def exchange(self, call: Call, timing: Timing, unit: int, is_read: bool) -> ModbusPDU:
+        socket = None if self._client is None else self._client.socket
+        # Before a request, there is only something to read if the server has hung up or babbles.
+        if socket is None or select.select([socket], [], [], 0)[0]:
+            self.open(timing)
+        elif time.monotonic() > self._ended_at + _IDLE:
+            with suppress(ConnectionResetError):
+                return self._exchange(call, timing)
+            self.open(timing)
+        return self._exchange(call, timing)
+
+    def _exchange(self, call: Call, timing: Timing) -> ModbusPDU:
+        assert self._client is not None
+        try:
+            reply, frame = self._ask(self._client, call, timing.gap)
+            self._check(self._sent[7:], frame[7:], self._heard.endswith(frame))
+        except Refusal:
+            raise
+        except BaseException:
+            self.close()  # a server may drop what queues behind an abandoned request
+            raise
+        return reply
+
+
+@dataclass(frozen=True)
+class Line:
+    baudrate: int
+    parity: str
+    stopbits: int
+    echo: bool
+
+    @property
+    def silence(self) -> float:
+        """Between frames: 3.5 characters, by Modbus over Serial Line V1.02, 2.5.1.1."""
+        return max(3.5 * 11 / self.baudrate, 0.00175)
+
+
+class SerialLink(Link):
+    """Shared by all the devices on its port. A reply does not say which request it answers."""
+
+    _in_use: ClassVar[dict[str, SerialLink]] = {}
+
+    def __init__(self, port: str, line: Line) -> None:
+        super().__init__()
+        self._port, self.line, self.users = port, line, 0
+        self._client: ModbusSerialClient | None = None
+        self._turn = threading.Lock()
+        self._doubted_until: dict[int, float] = {}
+        """For each unit that owes a reply: how long to wait for that."""
+        self._last_exchange = b"", b""
+
+    @classmethod
+    def on(cls, port: str, line: Line) -> SerialLink:
+        link = cls._in_use.get(key := os.path.realpath(port))
+        if link is None or not link.users:
+            link = cls._in_use[key] = cls(port, line)
+        if link.line != line:
+            raise DeviceError(f"{port} is already open with other settings: {link.line}")
+        return link
+
+    def open(self, timing: Timing) -> None:
+        with self._turn:
+            self._connected(timing)
+            self.users += 1
+
+    def close(self) -> None:
+        with self._turn:
+            self.users -= 1
+            if not self.users and self._client is not None:
+                self._client.close()
+
+    def exchange(self, call: Call, timing: Timing, unit: int, is_read: bool) -> ModbusPDU:
+        if is_read:  # the reply to a write names its address, so no late one can pass for it
+            _sleep_until(self._doubted_until.get(unit, 0.0))
+        with self._turn:
+            client = self._connected(timing)
+            try:
+                reply = self._exchange(client, call, timing, is_doubted=unit in self._doubted_until)
+            except Refusal:
+                raise
+            except BaseException:
+                self._doubted_until[unit] = time.monotonic() + 2 * timing.timeout
+                raise
+            if is_read:
+                self._doubted_until.pop(unit, None)
+            return reply
+
+    def _connected(self, timing: Timing) -> ModbusSerialClient:
+        """pymodbus closes a port that fails, as when its adapter is unplugged."""
+        if self._client is None or self._client.socket is None:
+            line = self.line
+            self._client = self._library.ModbusSerialClient(
+                self._port,
+                baudrate=line.baudrate,
+                parity=line.parity,
+                stopbits=line.stopbits,
+                handle_local_echo=line.echo,
+                timeout=timing.timeout,
+                retries=0,
+                trace_packet=self._trace,
+            )
+            if not self._client.connect():
+                raise ConnectionError("cannot connect")
+            time.sleep(timing.open_delay)
+        self._client.comm_params.timeout_connect = timing.timeout  # each device has its own
+        return self._client
+
+    def _exchange(
+        self, client: ModbusSerialClient, call: Call, timing: Timing, is_doubted: bool
+    ) -> ModbusPDU:
+        began = time.monotonic()
+        reply, frame = self._ask(client, call, max(timing.gap, self.line.silence))
+        _, found, after = self._heard.rpartition(frame)
+        self._check(self._sent[1:-2], frame[1:-2], bool(found) and len(after) < _SHORTEST_FRAME)
+        (last_request, last_frame), self._last_exchange = self._last_exchange, (self._sent, frame)
+        may_be_repeated = frame == last_frame and self._sent != last_request
+        if frame[1] in READ_BITS + READ_WORDS and (is_doubted or may_be_repeated):
+            # If that was an old reply, the true one is on its heels.
+            time.sleep(min(max(3 * (self._ended_at - began), 0.02), timing.timeout))
+            assert client.socket is not None
+            more = client.socket.read(client.socket.in_waiting)
+            if more and after + more != frame:
+                raise DeviceError("twice, and the two replies differ")
+        return reply
+
+    def _trace(self, is_sending: bool, data: bytes) -> bytes:
+        # The reply to a single write rightly repeats it.
+        if not is_sending and data.startswith(self._sent) and self._sent[1] not in SINGLE_WRITES:
+            raise DeviceError("with the request itself. If the adapter echoes, pass echo=True")
+        return super()._trace(is_sending, data)
+
+
+def _sleep_until(moment: float) -> None:
+    if (left := moment - time.monotonic()) > 0:
+        time.sleep(left)
