@@ -1,10 +1,8 @@
 """The real client libraries, against servers on loopback or on a pty."""
 
-import asyncio
 import pkgutil
 import shutil
 import sys
-import threading
 import time
 from pathlib import Path
 from types import SimpleNamespace
@@ -13,10 +11,9 @@ from unittest import mock
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from peers import processes
 from peers.ends import HOST, Line
 from peers.heaters import Heaters
-from peers.processes import free_port, hang, kill, mbpoll, process
+from peers.processes import mbpoll
 from rigs import drive, opened
 
 import bdsim_mimo as bm
@@ -47,71 +44,6 @@ def test_the_virtual_rig_and_its_watchdog():
             assert mbpoll(rig.port, "-r", "0", "-c", "2", "-t", "3:float", "-B") == [-2, -3]
         with pytest.raises(DeviceError, match="in use"):
             VirtualRig(bm.TwoTank(), port=rig.port).start()
-
-
-def nodes(*names):
-    return [f"ns=1;s={name}" for name in names]
-
-
-def test_opcua_types_statuses_hang_and_kill():
-    port = free_port()
-
-    def client(reads=("Level",), writes=("Valve", "Count", "Pump"), **options):
-        return OPCUA(
-            f"opc.tcp://{HOST}:{port}",
-            measurements=nodes(*reads),
-            outputs=nodes(*writes),
-            **options,
-        )
-
-    threads = threading.active_count()
-    with process(sys.executable, processes.__file__, port) as child:
-        assert_allclose(drive(client(), [0.1, 7, 1], [0.3, -2.2, 0]), 1.5)
-        with opened(client()) as device:
-            assert_allclose(device.read_outputs(), [0.3, -2, 0], rtol=1e-6)
-            with pytest.raises(DeviceError, match="does not fit the Int16"):
-                device.write([0, 1e6, 0])
-        with pytest.raises(DeviceError, match="Broken has the status Uncertain"):
-            drive(client(reads=("Level", "Broken")), [1, 1, 1], [0, 0, 0])
-        with pytest.raises(SafeStateError, match="Locked gave the status Bad"):
-            drive(client(writes=("Valve", "Locked")), [9, 9], [4, 4])
-        with pytest.raises(DeviceError, match="OPC UA write") as caught:
-            drive(client(timeout=0.5), [9, 9, 1], [2, 2, 0], lambda: hang(child, 0.8))
-        assert not isinstance(caught.value, SafeStateError)
-        with opened(client()) as device:
-            assert_allclose(device.read_outputs(), [2, 2, 0])
-            hang(child, 2.2)  # long enough for asyncua to give the connection up for good
-            with pytest.raises(DeviceError):
-                device.read()
-            time.sleep(1.3)
-            assert device.read() == [1.5]
-        with pytest.raises(SafeStateError):
-            drive(client(timeout=0.5), [9, 9, 1], [2, 2, 0], lambda: kill(child))
-    with pytest.raises(DeviceError, match="connecting"):
-        client().open()
-    assert threading.active_count() <= threads
-
-
-def test_opcua_with_encryption_and_a_password(tmp_path):
-    from asyncua.crypto.cert_gen import setup_self_signed_certificate
-    from cryptography.x509.oid import ExtendedKeyUsageOID as Use
-
-    for name, use in (("server", Use.SERVER_AUTH), ("client", Use.CLIENT_AUTH)):
-        files = tmp_path / f"{name}.pem", tmp_path / f"{name}.der"
-        asyncio.run(setup_self_signed_certificate(*files, f"urn:{name}", "localhost", [use], {}))
-    port = free_port()
-    options = {
-        "measurements": nodes("Level"),
-        "security": f"Basic256Sha256,SignAndEncrypt,{tmp_path}/client.der,{tmp_path}/client.pem",
-        "application_uri": "urn:client",
-        "username": "op",
-        "timeout": 5,
-    }
-    with process(sys.executable, processes.__file__, port, tmp_path):
-        with opened(OPCUA(f"opc.tcp://{HOST}:{port}", password="secret", **options)) as device:
-            assert device.read() == [1.5]
-        with pytest.raises(DeviceError, match="Denied"):
-            OPCUA(f"opc.tcp://{HOST}:{port}", password="guess", **options).open()
 
 
 @pytest.fixture

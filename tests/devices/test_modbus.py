@@ -119,9 +119,11 @@ def test_a_run_that_the_registers_cannot_hold_never_starts(plc, tcp, options, me
 
 def test_a_device_that_takes_one_register_at_a_time(plc, tcp):
     plc.functions = (3, 4, 6)
-    with opened(tcp(outputs=[0, 1])) as device:
-        with pytest.raises(DeviceError, match="illegal function.*single_writes=True"):
-            device.write([1, 2])
+    with (
+        opened(tcp(outputs=[0, 1])) as device,
+        pytest.raises(DeviceError, match="illegal function.*single_writes=True"),
+    ):
+        device.write([1, 2])
     drive(tcp(outputs=[0, 1], single_writes=True), [8, 9], [1, 2])
     assert plc.words("holding", 0, 2) == [1, 2]
 
@@ -143,9 +145,11 @@ def test_every_order_is_a_rearrangement_of_numpys_bytes(data, dtype):
 
 
 def test_an_address_from_a_manual_gets_a_hint(tcp):
-    with opened(tcp(measurements=[40001])) as device:
-        with pytest.raises(DeviceError, match=r"40001 usually means Register\(0, table='holding'"):
-            device.read()
+    with (
+        opened(tcp(measurements=[40001])) as device,
+        pytest.raises(DeviceError, match=r"40001 usually means Register\(0, table='holding'"),
+    ):
+        device.read()
     with pytest.raises(ValueError, match=r"300013 usually means Register\(12, table='input'"):
         Register(300013)
 

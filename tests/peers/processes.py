@@ -1,11 +1,10 @@
-"""Other people's servers and clients, each in a process of its own. As a script: asyncua's."""
+"""Other people's servers and clients, each in a process of its own."""
 
 import os
 import shutil
 import signal
 import socket
 import subprocess
-import sys
 import threading
 from contextlib import contextmanager
 from pathlib import Path
@@ -63,49 +62,8 @@ def kill(child):
     child.wait()
 
 
-async def serve_opcua(port, folder=None):
-    import asyncio
-
-    from asyncua import Server, ua
-    from asyncua.crypto.permission_rules import User, UserRole
-
-    class Users:
-        def get_user(self, iserver, username=None, password=None, certificate=None):
-            return User(role=UserRole.Admin) if (username, password) == ("op", "secret") else None
-
-    server = Server(user_manager=Users()) if folder else Server()
-    await server.init()
-    server.set_endpoint(f"opc.tcp://127.0.0.1:{port}")
-    policy = ua.SecurityPolicyType
-    server.set_security_policy(
-        [policy.Basic256Sha256_SignAndEncrypt if folder else policy.NoSecurity]
-    )
-    if folder:
-        await server.load_certificate(f"{folder}/server.der")
-        await server.load_private_key(f"{folder}/server.pem")
-    nodes = {
-        "Level": "Double",
-        "Valve": "Float",
-        "Count": "Int16",
-        "Pump": "Boolean",
-        "Locked": "Double",
-        "Broken": "Double",
-    }
-    for name, kind in nodes.items():
-        value = ua.Variant({"Int16": 0, "Boolean": False}.get(kind, 1.5), ua.VariantType[kind])
-        node = await server.nodes.objects.add_variable(ua.NodeId(name, 1), name, value)
-        await node.set_writable(name != "Locked")
-    await node.write_value(
-        ua.DataValue(value, ua.StatusCode(ua.StatusCodes.UncertainLastUsableValue))
-    )
-    async with server:
-        print("ready", flush=True)
-        await asyncio.Event().wait()
-
-
-if __name__ == "__main__":
-    import asyncio
-    import gc
-
-    gc.disable()  # collecting slows the building of OPC UA's address space, and the life is short
-    asyncio.run(serve_opcua(*sys.argv[1:]))
+def node_opcua():
+    """The command that starts it, but for the port."""
+    folder = Path(__file__).with_name("node_opcua")
+    require((folder / "node_modules").exists(), f"`npm install` in {folder}")
+    return "node", folder / "server.mjs"

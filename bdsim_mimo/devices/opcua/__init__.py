@@ -2,27 +2,31 @@
 
 from __future__ import annotations
 
-import time
-from collections.abc import Callable, Sequence
+from collections.abc import Coroutine, Sequence
 from contextlib import suppress
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ...common.arrays import Array
 from ...common.checks import positive_number
-from ..base import DeviceError, driver_library, failing_as, writable
+from ..base import DeviceError, Refusal, driver_library, failing_as, writable
+from ..read_back import ReadBackDevice
+from .connection import Connection, Login
+from .values import SERVER_TIME, Ages, as_kind, number_in
+
+if TYPE_CHECKING:
+    from asyncua.sync import ThreadLoop
+    from asyncua.ua import DataValue, VariantType
+
+__all__ = ["OPCUA"]
 
 _Reply = TypeVar("_Reply")
-_WHOLE = {"SByte": "i1", "Byte": "u1"} | {
-    f"{prefix}Int{8 * size}": f"{code}{size}"
-    for prefix, code in (("", "i"), ("U", "u"))
-    for size in (2, 4, 8)
-}
+_MAY_STILL_ACT = ("BadTimeout", "BadRequestTimeout", "BadCommunicationError")  # from a gateway
 
 
-class OPCUA:
+class OPCUA(ReadBackDevice):
     """An OPC UA server. Needs the `opcua` extra.
 
     `measurements` and `outputs` list node ids. A value whose status is not Good is a fault.
@@ -30,12 +34,14 @@ class OPCUA:
     `"Policy,Mode,certificate,key[,server certificate]"`; `user_certificate` and `user_key` log
     in by certificate, and `username` and `password` by name.
 
+    The times are in seconds: `timeout` for each reply, and `scan_time` between the safe write and
+    reading it back. A measurement whose time stamp is older than `max_age` trips the run.
+
     >>> plc = bm.devices.OPCUA("opc.tcp://127.0.0.1:4840", measurements=["ns=2;s=Level"])
 
-    A write of several nodes is not atomic.
+    A write of several nodes is not atomic. Many servers stamp a value only when it changes, so
+    `max_age` must outlast a steady spell. Without signing, a corrupted value cannot be told.
     """
-
-    reconnects = True
 
     def __init__(
         self,
@@ -50,125 +56,99 @@ class OPCUA:
         application_uri: str | None = None,
         user_certificate: str | None = None,
         user_key: str | None = None,
+        scan_time: float = 0.05,
+        max_age: float | None = None,
     ) -> None:
         if isinstance(measurements, str) or isinstance(outputs, str):
             raise ValueError("measurements and outputs are lists of node ids")
         if (user_certificate is None) != (user_key is None) or (password and not username):
             raise ValueError("user_certificate goes with user_key, and password with username")
+        super().__init__(timeout, scan_time)
         self.url, self.n_measurements = url, len(measurements)
-        self._ids, self._timeout = (
-            (list(measurements), list(outputs)),
-            positive_number("timeout", timeout),
+        self._reads, self._writes = list(measurements), list(outputs)
+        self._login = Login(
+            username, password, security, application_uri, user_certificate, user_key
         )
-        self._application_uri = application_uri
-        self._login = {
-            "set_user": username,
-            "set_password": password,
-            "set_security_string": security,
-            "load_client_certificate": user_certificate,
-            "load_private_key": user_key,
-        }
+        self._max_age = None if max_age is None else positive_number("max_age", max_age)
         self._sync = driver_library("asyncua.sync", "opcua")
         self._ua = driver_library("asyncua.ua", "opcua")
-        self._client: Any = None
-        self._unsettled = False
+        self._loop: ThreadLoop | None = None
+        self._connection: Connection | None = None
+        self._ages: Ages | None = None
+        self._types: list[VariantType] = []
 
     def open(self) -> None:
+        self.close()
+        self._ages = None if self._max_age is None else Ages(self._reads, self._max_age)
+        self._loop = loop = self._sync.ThreadLoop(timeout=None)  # every request has its own
+        loop.daemon = True
+        loop.start()
         try:
-            with failing_as("connecting to the OPC UA server"):
-                self._client = client = self._sync.Client(self.url, timeout=self._timeout)
-                if self._application_uri is not None:
-                    client.application_uri = self._application_uri
-                for method, value in self._login.items():
-                    if value is not None:
-                        getattr(client, method)(value)
-                client.connect()
-                self._reads, self._writes = ([client.get_node(i) for i in ids] for ids in self._ids)
-                self._types = [node.read_data_type_as_variant_type() for node in self._writes]
-            for name, kind in zip(self._ids[1], self._types):
-                if kind.name not in (*_WHOLE, "Float", "Double", "Boolean"):
-                    raise DeviceError(f"the node {name} holds a {kind.name}, not a number")
+            self._connected()
         except BaseException:
             self.close()
             raise
-        self._unsettled = False
 
     def close(self) -> None:
-        client, self._client = self._client, None
-        if client is not None:
-            # Even a failed connection leaves a thread that would keep the process alive.
-            with suppress(Exception):
-                client.disconnect()
-
-    def _request(self, what: str, action: Callable[[], _Reply]) -> _Reply:
-        if self._unsettled:  # a client that has lost its server never recovers
-            self.close()
-            self.open()
-        if self._client is None:
-            raise DeviceError("the OPC UA client is not open")
-        self._unsettled = True
-        with failing_as(f"the OPC UA {what}"):
-            result = action()
-        self._unsettled = False
-        return result
-
-    def _fetch(self, side: int) -> Array:
-        if not self._ids[side]:
-            return np.zeros(0)
-        # read_values would drop the status codes.
-        found = self._request(
-            "read", lambda: self._client.read_attributes((self._reads, self._writes)[side])
-        )
-        for name, item in zip(self._ids[side], found):
-            if not item.StatusCode.is_good():
-                raise DeviceError(f"the node {name} has the status {item.StatusCode.name}")
-            if not isinstance(item.Value.Value, int | float):
-                raise DeviceError(f"the node {name} holds {item.Value.Value!r}, not a number")
-        return np.array([item.Value.Value for item in found], dtype=float)
+        if self._loop is None:
+            return
+        try:
+            if self._connection is not None:
+                with suppress(Exception):
+                    self._run(self._connection.regain())
+                self._run(self._connection.close())
+        finally:
+            self._loop.stop()
+            self._loop = self._connection = None
 
     def read(self) -> Array:
-        return self._fetch(0)
+        items = self._fetch(self._reads + [SERVER_TIME] * (self._ages is not None))
+        values = np.array(list(map(number_in, items, self._reads)), dtype=float)
+        if self._ages is not None:
+            self._ages.check(items[:-1], server_time=items[-1])
+        return values
 
     def read_outputs(self) -> Array:
-        return self._fetch(1)
+        return np.array(list(map(number_in, self._fetch(self._writes), self._writes)), dtype=float)
+
+    def __repr__(self) -> str:
+        return "the OPC UA server"  # its address may hold a password
+
+    def _run(self, job: Coroutine[None, None, _Reply]) -> _Reply:
+        assert self._loop is not None
+        return self._loop.post(job)
+
+    def _connected(self) -> Connection:
+        if self._loop is None:
+            raise DeviceError("the OPC UA client is not open")
+        if self._connection is not None and self._connection.is_sound:
+            return self._connection
+        with failing_as("connecting to the OPC UA server"):
+            if self._connection is not None:
+                self._run(self._connection.regain())
+                self._run(self._connection.close())
+            self._connection = connection = Connection(self.url, self._timeout, self._login)
+            self._types = self._run(connection.open(self._reads, self._writes))
+        return connection
+
+    def _fetch(self, names: list[str]) -> list[DataValue]:
+        with failing_as("the OPC UA read"):
+            return self._run(self._connected().read(names))
 
     def _typed(self, values: ArrayLike) -> list[float]:
-        numbers = writable(values, len(self._ids[1])).tolist()
-        nodes = zip(numbers, self._types, self._ids[1])
-        return [_as_kind(value, kind.name, name) for value, kind, name in nodes]
+        nodes = zip(writable(values, len(self._writes)).tolist(), self._types, self._writes)
+        return [as_kind(value, kind.name, name) for value, kind, name in nodes]
 
-    def check(self, values: ArrayLike) -> None:
-        self._typed(values)
+    def _as_stored(self, values: ArrayLike) -> Array:
+        return np.array(self._typed(values), dtype=float)
 
-    def write(self, values: ArrayLike) -> None:
-        data = [
-            self._ua.DataValue(self._ua.Variant(*p)) for p in zip(self._typed(values), self._types)
-        ]
-        statuses = self._request(
-            "write",
-            lambda: self._client.write_values(self._writes, data, raise_on_partial_error=False),
-        )
-        for name, status in zip(self._ids[1], statuses):
-            if not status.is_good():
-                raise DeviceError(f"writing the node {name} gave the status {status.name}")
-
-    def write_safe(self, values: ArrayLike) -> None:
-        """Write and read back. After a lost request, wait for it to land and write once more."""
-        troubled = self._unsettled
-        self.write(values)
-        if troubled:
-            time.sleep(self._timeout)
-            self.write(values)
-        found = self.read_outputs()
-        if not np.allclose(found, np.array(self._typed(values), float), rtol=2e-7, atol=1e-30):
-            raise DeviceError(f"the OPC UA server reads back {found} in place of {values!s}")
-
-
-def _as_kind(value: float, kind: str, node: str) -> float:
-    """`value` as the Python type that a node of this kind takes."""
-    room = np.iinfo(_WHOLE[kind]) if kind in _WHOLE else np.finfo("f4" if kind == "Float" else "f8")
-    if not float(room.min) <= value <= float(room.max):
-        raise DeviceError(f"{value:g} does not fit the {kind} of the node {node}")
-    if kind == "Boolean":
-        return value >= 0.5
-    return round(value) if kind in _WHOLE else value
+    def _store(self, values: Array, insisting: bool) -> None:
+        connection, ua = self._connected(), self._ua
+        data = [ua.DataValue(ua.Variant(*pair)) for pair in zip(self._typed(values), self._types)]
+        with failing_as("the OPC UA write"):
+            statuses = self._run(connection.write(list(zip(self._writes, data))))
+        if bad := [
+            (n, status.name) for n, status in zip(self._writes, statuses) if not status.is_good()
+        ]:
+            kind = DeviceError if any(status in _MAY_STILL_ACT for _, status in bad) else Refusal
+            raise kind("writing the node {} gave the status {}".format(*bad[0]))
