@@ -1,13 +1,27 @@
 """The TCLab firmware's side of the conversation."""
 
-import time
+from contextlib import contextmanager
+from types import SimpleNamespace
+from unittest import mock
+
+import serial
 
 from .ends import framed
 
 
+def line_size(data):
+    return data.find(b"\n") + 1
+
+
 class Heaters:
+    """It does not answer the commands in `mute`, nor obey them. `heat` lists each (name, value)."""
+
     def __init__(self):
-        self.state, self.late, self.mute = {"Q1": 0.0, "Q2": 0.0}, 0.0, set()
+        self.heat, self.mute = [], set()
+        self.restart()
+
+    def restart(self):
+        self.state = {"T1": 21.5, "T2": 78.5, "Q1": 0.0, "Q2": 0.0, "P1": 200, "P2": 100}
 
     def talk(self, send):
         def answer(line):
@@ -16,9 +30,31 @@ class Heaters:
                 return
             if value:
                 self.state[command] = float(value[0])
-            answers = {"T1": 21.5, "T2": 33.25, "R1": self.state["Q1"], "R2": self.state["Q2"]}
-            late, self.late = self.late, 0.0
-            time.sleep(late)
-            send(f"{(answers | self.state).get(command, 'TCLab')}\r\n".encode())
+            if command in ("Q1", "Q2"):
+                self.heat.append((command, self.state[command]))
+            texts = {name: f"{number:.3f}" for name, number in self.state.items()}
+            texts |= {
+                "R1": texts["Q1"],
+                "R2": texts["Q2"],
+                "VER": "TCLab Firmware 2.0.1",
+                "X": "Stop",
+            }
+            send(f"{texts[command]}\r\n".encode())
 
-        return framed(lambda data: data.find(b"\n") + 1, answer)
+        return framed(line_size, answer)
+
+
+@contextmanager
+def quick_start():
+    """tclab waits 2 s for the board to start, and 2 s more for a line that never comes."""
+
+    class Port(serial.Serial):
+        lines = 0
+
+        def readline(self):
+            self.lines += 1
+            return b"" if self.lines == 2 else super().readline()
+
+    clock = SimpleNamespace(sleep=lambda _: None)
+    with mock.patch("tclab.tclab.time", clock), mock.patch("serial.Serial", Port):
+        yield
