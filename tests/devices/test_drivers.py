@@ -1,7 +1,6 @@
-"""The real client libraries, against servers on loopback or on a pty."""
+"""The virtual rig, the NI card on a mock of its driver, and what all drivers share."""
 
 import pkgutil
-import shutil
 import sys
 import time
 from pathlib import Path
@@ -11,8 +10,7 @@ from unittest import mock
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from peers.ends import HOST, Line
-from peers.heaters import Heaters
+from peers.ends import HOST
 from peers.processes import mbpoll
 from rigs import drive, opened
 
@@ -22,7 +20,6 @@ from bdsim_mimo.devices import (
     DeviceError,
     ModbusTCP,
     NIDAQmx,
-    SafeStateError,
     TCLab,
     VirtualRig,
 )
@@ -40,52 +37,9 @@ def test_the_virtual_rig_and_its_watchdog():
             while device.read_outputs()[0] != -1 and time.monotonic() < deadline:
                 time.sleep(0.05)
             assert_allclose(device.read(), [-2, -3])
-        if shutil.which("mbpoll"):
-            assert mbpoll(rig.port, "-r", "0", "-c", "2", "-t", "3:float", "-B") == [-2, -3]
+        assert mbpoll(rig.port, "-r", "0", "-c", "2", "-t", "3:float", "-B") == [-2, -3]
         with pytest.raises(DeviceError, match="in use"):
             VirtualRig(bm.TwoTank(), port=rig.port).start()
-
-
-@pytest.fixture
-def heaters(monkeypatch):
-    import serial
-    import tclab.tclab as module
-
-    firmware, real = Heaters(), serial.Serial
-    firmware.line = Line(firmware.talk)
-    monkeypatch.setattr(module, "find_arduino", lambda port: (firmware.line.port, "emulator"))
-    monkeypatch.setattr(module, "time", SimpleNamespace(sleep=lambda _: None))
-    monkeypatch.setattr(serial, "Serial", lambda **options: real(**options | {"timeout": 0.25}))
-    yield firmware
-    firmware.line.close()
-
-
-def test_tclab_runs_clips_and_recovers_from_a_late_reply(heaters):
-    seen = []
-    assert_allclose(
-        drive(TCLab(), [150, 1e-7], [0, 0], lambda: seen.append(dict(heaters.state)))[-1],
-        [21.5, 33.25],
-    )
-    assert seen == [{"Q1": 100, "Q2": 0}]
-    with opened(TCLab()) as device:
-        heaters.late = 0.4
-        with pytest.raises(DeviceError):
-            device.read()
-        assert_allclose(device.read(), [21.5, 33.25])
-        with pytest.raises(DeviceError, match="finite"):
-            device.write([np.nan, 0])
-        with pytest.raises(DeviceError, match="already"):
-            TCLab().open()
-
-
-def test_tclab_turns_heater_2_off_when_heater_1_fails(heaters, monkeypatch):
-    monkeypatch.setattr("bdsim_mimo.devices.tclab._LATE_REPLY", 0.01)
-    with pytest.raises(SafeStateError):
-        drive(TCLab(), [60, 70], [0, 0], lambda: heaters.mute.add("Q1"))
-    assert heaters.state == {"Q1": 60, "Q2": 0}
-    heaters.mute.clear()
-    with pytest.raises(SafeStateError):  # it opens again, and is then unplugged
-        drive(TCLab(), [60, 70], [0, 0], heaters.line.cut)
 
 
 @pytest.fixture
@@ -142,6 +96,25 @@ def test_ni_card(card, count):
         drive(device, [3] * count, [2] * count)
     assert card.written[-1] == [2] * count
     assert card.driver.clear_task.call_count == 6
+
+
+def test_ni_terminals_and_ranges_for_each_channel(card):
+    device = NIDAQmx(
+        measurements=["Dev1/ai0", "Dev1/ai1"],
+        outputs=["Dev1/ao0", "Dev1/ao1"],
+        terminal=["RSE", "diff"],
+        input_range=([0, -0.2], [5, 0.2]),
+        output_range=(0, [5, 10]),
+    )
+    drive(device, [20, 20], [0, 0], T=1)
+    inputs = [call.args[3:6] for call in card.driver.create_ai_voltage_chan.call_args_list]
+    assert inputs == [(10083, 0, 5), (10106, -0.2, 0.2)]  # DAQmx_Val_RSE and DAQmx_Val_Diff
+    outputs = [call.args[3:5] for call in card.driver.create_ao_voltage_chan.call_args_list]
+    assert outputs == [(0, 5), (0, 10)]
+    assert card.written[0] == [5, 10]
+    for wrong in ({"terminal": "ground"}, {"terminal": ["rse"] * 2}, {"input_range": (0, None)}):
+        with pytest.raises(ValueError, match=next(iter(wrong))):
+            NIDAQmx(measurements=["Dev1/ai0"], **wrong)
 
 
 @pytest.mark.skipif(
