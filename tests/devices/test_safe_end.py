@@ -1,10 +1,12 @@
 """However a run ends and whatever the link does, the safe values arrive or the user is told."""
 
+import ctypes
 import os
 import signal
 import sys
 import threading
 import time
+from types import SimpleNamespace
 
 import pytest
 from rigs import SAFE, Journal, rig_loop
@@ -200,3 +202,25 @@ def test_a_full_pipe_drops_text_and_says_so(monkeypatch):
         reader.join()
     assert text[0].count("x") == 1_200_000
     assert "1200003 characters were dropped" in text[0]
+
+
+def test_a_closed_windows_console_waits_for_the_safe_end(monkeypatch):
+    """Windows is played by a thread that calls the handler. The process would die on its return."""
+    handlers, was_safe = {}, []
+    kernel = SimpleNamespace(
+        SetConsoleCtrlHandler=lambda handler, add: handlers.update({add: handler})
+    )
+    monkeypatch.setattr(ctypes, "WinDLL", lambda name: kernel, raising=False)
+    monkeypatch.setattr(ctypes, "WINFUNCTYPE", ctypes.CFUNCTYPE, raising=False)
+
+    def close_the_window():
+        handlers[True](2)
+        was_safe.append(device.ended_safely())
+
+    windows = threading.Thread(target=close_the_window)
+    device = Journal(lambda k: windows.start() if k == 3 else time.sleep(0.01))
+    with pytest.raises(SystemExit):
+        run(rig_loop(device)[0], [], T=500)
+    windows.join()
+    assert was_safe == [True]
+    assert handlers[False] is handlers[True]

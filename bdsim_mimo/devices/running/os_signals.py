@@ -11,6 +11,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from types import FrameType
 
+from .console import closing_as_a_signal
 from .terminal import announce
 
 _ENDING = [
@@ -37,7 +38,11 @@ class Signals:
                 RuntimeWarning,
                 stacklevel=2,
             )
-        with _handling(_ENDING, self._end), _handling(_SUSPENDING, _refuse_to_suspend):
+        with (
+            _handling(_ENDING, self._end),
+            _handling(_SUSPENDING, _refuse_to_suspend),
+            closing_as_a_signal(),
+        ):
             yield
 
     @contextmanager
