@@ -170,6 +170,7 @@ def test_only_changes_are_written_until_a_fault_or_the_end(plc, tcp):
 
 
 def test_the_gap_and_the_delay_after_opening(plc, client):
+    plc.put("input", 0, range(10))
     began = time.monotonic()
     with opened(client(measurements=[0, 5, 9], gap=0.03, open_delay=0.1)) as device:
         device.read()
@@ -224,6 +225,17 @@ def test_a_late_reply_is_not_taken_for_the_next(plc, rtu, lateness):
             with suppress(DeviceError):
                 readings.append(device.read())
         assert readings == [786]
+
+
+def test_a_repeated_reply_does_not_stand_in_for_one_that_is_lost(plc, rtu):
+    replies = []
+    rtu.wire = lambda send, data: (
+        replies.append(data),
+        send(replies[0 if len(replies) == 2 else -1]),
+    )
+    plc.put("input", 0, [11, 0, 22])
+    with opened(rtu(measurements=[0, 2])) as device:
+        assert_allclose(device.read(), [11, 22])
 
 
 def test_an_adapter_that_is_unplugged_and_put_back(plc, rtu):

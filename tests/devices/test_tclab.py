@@ -59,9 +59,12 @@ def test_a_damaged_reply_is_no_reading_and_shifts_no_other(lab, faults):
         assert_allclose(device.read(), [22, 78.5])
 
 
-def test_a_line_in_two_parts_is_waited_for(lab):
+@pytest.mark.parametrize(
+    "faults", [[None, Fault("split", 0.05, where=0.2)], [Fault("repeat", 0.02), Fault("drop")]]
+)
+def test_a_line_in_two_parts_is_waited_for_and_a_repeat_is_asked_again(lab, faults):
     with opened(lab.device()) as device:
-        lab.proxy.faults.extend([None, Fault("split", 0.05, where=0.2)])
+        lab.proxy.faults.extend(faults)
         assert_allclose(device.read(), [21.5, 78.5])
 
 

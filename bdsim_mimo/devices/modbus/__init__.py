@@ -80,8 +80,7 @@ class ModbusRTU(ModbusDevice):
     >>> plc = bm.devices.ModbusRTU("/dev/ttyUSB0", measurements=[0], outputs=[0], dtype="int16")
 
     RTU replies do not say which request they answer. So after a fault the next read waits for
-    twice `timeout`, and is refused if a second reply follows on its own. A reply that is later
-    still, and that comes alone, can be taken for the next one of its size.
+    twice `timeout` and is made twice, as is one whose reply repeats that of another request.
     """
 
     def __init__(

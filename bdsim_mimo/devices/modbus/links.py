@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 Call: TypeAlias = "Callable[[ModbusBaseSyncClient], ModbusPDU]"
 
 _IDLE = 1.0  # seconds after which a firewall may have forgotten a connection
+_SHORTEST_PAUSE = 0.02  # seconds: a USB adapter holds bytes back for up to 16 ms
 _SHORTEST_FRAME = 5  # bytes, on a serial line
 
 
@@ -203,26 +204,39 @@ class SerialLink(Link):
     def _exchange(
         self, client: ModbusSerialClient, call: Call, timing: Timing, is_doubted: bool
     ) -> ModbusPDU:
-        began = time.monotonic()
+        (last_request, last_frame), began = self._last_exchange, time.monotonic()
+        reply, frame = self._ask_once(client, call, timing)
+        may_be_repeated = frame == last_frame and self._sent != last_request
+        if frame[1] not in READ_BITS + READ_WORDS or not (is_doubted or may_be_repeated):
+            return reply
+        # If that was an old reply, the true one is lost or on its heels: let it pass and ask again.
+        pause = min(max(3 * (self._ended_at - began), _SHORTEST_PAUSE), timing.timeout)
+        _heard_within(client, pause)
+        reply, second_frame = self._ask_once(client, call, timing)
+        if second_frame != frame and _heard_within(client, pause):
+            raise DeviceError("more often than it was asked")
+        return reply
+
+    def _ask_once(
+        self, client: ModbusSerialClient, call: Call, timing: Timing
+    ) -> tuple[ModbusPDU, bytes]:
         reply, frame = self._ask(client, call, max(timing.gap, self.line.silence))
         _, found, after = self._heard.rpartition(frame)
         self._check(self._sent[1:-2], frame[1:-2], bool(found) and len(after) < _SHORTEST_FRAME)
-        (last_request, last_frame), self._last_exchange = self._last_exchange, (self._sent, frame)
-        may_be_repeated = frame == last_frame and self._sent != last_request
-        if frame[1] in READ_BITS + READ_WORDS and (is_doubted or may_be_repeated):
-            # If that was an old reply, the true one is on its heels.
-            time.sleep(min(max(3 * (self._ended_at - began), 0.02), timing.timeout))
-            assert client.socket is not None
-            more = client.socket.read(client.socket.in_waiting)
-            if more and after + more != frame:
-                raise DeviceError("twice, and the two replies differ")
-        return reply
+        self._last_exchange = self._sent, frame
+        return reply, frame
 
     def _trace(self, is_sending: bool, data: bytes) -> bytes:
         # The reply to a single write rightly repeats it.
         if not is_sending and data.startswith(self._sent) and self._sent[1] not in SINGLE_WRITES:
             raise DeviceError("with the request itself. If the adapter echoes, pass echo=True")
         return super()._trace(is_sending, data)
+
+
+def _heard_within(client: ModbusSerialClient, seconds: float) -> bytes:
+    time.sleep(seconds)
+    assert client.socket is not None
+    return client.socket.read(client.socket.in_waiting)
 
 
 def _sleep_until(moment: float) -> None:

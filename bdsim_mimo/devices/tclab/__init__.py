@@ -110,6 +110,8 @@ class TCLab:
     def _read(self, commands: Sequence[str], low: float, high: float) -> Array:
         with self._talking() as conversation:
             values = conversation.ask(commands)
+            if values[0] == values[1]:  # the first reply may have come twice, and the second never
+                values[1:] = conversation.ask(commands[1:])
             for command, value in zip(commands, values):
                 if not low <= value <= high:
                     raise DeviceError(f"the TCLab answered {command} with an impossible {value:g}")
