@@ -7,6 +7,8 @@ from functools import partial
 
 import pytest
 from numpy.testing import assert_allclose
+from peers import benches
+from peers.campaign import breaches, trial
 from peers.opcua import UaServer, nodes, opcua_size, url
 from peers.processes import free_port, node_opcua, process
 from peers.proxy import Fault, Proxy
@@ -107,6 +109,13 @@ def test_encryption_and_a_password(server):
         assert device.read() == [1.5]
     with pytest.raises(DeviceError, match="Denied"):
         client(server.port, password="guess", **options).open()
+
+
+@pytest.mark.parametrize("seed", [9, 10])
+def test_the_fault_campaign(server, seed):
+    counts = trial(partial(benches.opcua, server=server), seed, timeout=0.15)
+    assert not breaches(counts)
+    assert counts["faults"] or counts["never started"]
 
 
 def test_node_opcua_with_two_nodes_to_a_request_and_one_session(tmp_path):
