@@ -120,7 +120,7 @@ class ModbusRTU(ModbusDevice):
         )
         driver_library("serial", "modbus")
         self.port = port
-        baudrate, parity = whole_number("baudrate", baudrate, 1), one_of("parity", parity, "NEO")
+        baudrate, parity = whole_number("baudrate", baudrate, 1), one_of("parity", parity, "NEOMS")
         self._line = Line(baudrate, parity, stopbits, bool(echo))
 
     def _new_link(self) -> Link:
