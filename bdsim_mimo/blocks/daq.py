@@ -59,7 +59,7 @@ class DAQ(RigBlock):
     :type speedup: float
     :param on_overrun: "warn" or "stop", for a tick more than a period late, defaults to warn
     :type on_overrun: str
-    :param log: a new CSV file, flushed at every tick
+    :param log: a new CSV file, with a row for each tick
     :type log: str
     :param measurement_names: for the log and the messages
     :type measurement_names: list
