@@ -43,4 +43,4 @@ def test_only_options_that_pass_through_are_any():
     assert len(found) > 600
     loose = {where for where, text in found.items() if re.search(r"\bAny\b", text)}
     for_bdsim = {where for where in loose if where.endswith(" blockargs")} | {"simulator options"}
-    assert loose - for_bdsim == {"NIDAQmx.__init__ task_options"}
+    assert loose == for_bdsim
