@@ -1,5 +1,6 @@
 """The Modbus drivers against the habits of real devices."""
 
+import socket
 import struct
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -182,6 +183,21 @@ def test_a_server_that_closes_idle_connections_costs_no_tick(plc):
         drive(ModbusTCP(HOST, end.port, **ONE_LOOP), [8], [1], lambda: time.sleep(0.2))
         assert len(end.connections) > 1
     assert [write.values for write in plc.writes] == [[8]] * 6 + [[1]]
+
+
+def test_a_hanging_up_that_crosses_a_request_is_no_fault(plc):
+    def hang_up_once(request, reply):
+        plc.tamper = lambda request, reply: reply
+        end.connections[-1].shutdown(socket.SHUT_RDWR)
+
+    with Listener(plc.tcp) as end, opened(ModbusTCP(HOST, end.port, **ONE_LOOP)) as device:
+        device.read()
+        hang_up_once(None, None)  # between two requests, which shows the habit
+        time.sleep(0.02)
+        device.read()
+        plc.tamper = hang_up_once
+        assert device.read() == [0]
+        assert len(end.connections) == 3
 
 
 def test_several_units_on_one_port(plc, rtu):

@@ -7,8 +7,10 @@ from collections.abc import Sequence
 from ...common.checks import one_of, whole_number
 from ..base import driver_library
 from .device import ModbusDevice
-from .links import Line, Link, SerialLink, TcpLink
+from .link import Link
 from .registers import Register
+from .serial_link import Line, SerialLink
+from .tcp_link import TcpLink
 
 __all__ = ["ModbusRTU", "ModbusTCP", "Register"]
 

@@ -15,7 +15,7 @@ from ...common.arrays import Array
 from ...common.checks import not_negative_number, one_of
 from ..base import DeviceError, driver_library, failing_as, writable
 from ..read_back import ReadBackDevice
-from .links import Link, Timing
+from .link import Link, Timing
 from .registers import BIT_TABLES, Order, Register, Request, requests
 
 if TYPE_CHECKING:

@@ -1,121 +1,23 @@
-"""The TCP connection or the serial line under a Modbus device, and how each recovers."""
+"""The serial line under Modbus devices, and how it keeps old replies from passing for new."""
 
 from __future__ import annotations
 
-import math
 import os
-import select
 import threading
 import time
-from abc import ABC, abstractmethod
-from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, ClassVar, NamedTuple, TypeAlias
+from typing import TYPE_CHECKING, ClassVar
 
-from ..base import DeviceError, Refusal, driver_library
-from .replies import READ_BITS, READ_WORDS, SINGLE_WRITES, check_reply
+from ..base import DeviceError, Refusal
+from .link import Call, Link, Timing, sleep_until
+from .replies import READ_BITS, READ_WORDS, SINGLE_WRITES
 
 if TYPE_CHECKING:
-    from pymodbus.client import ModbusBaseSyncClient, ModbusSerialClient, ModbusTcpClient
+    from pymodbus.client import ModbusSerialClient
     from pymodbus.pdu import ModbusPDU
 
-Call: TypeAlias = "Callable[[ModbusBaseSyncClient], ModbusPDU]"
-
-_IDLE = 1.0  # seconds after which a firewall may have forgotten a connection
 _SHORTEST_PAUSE = 0.02  # seconds: a USB adapter holds bytes back for up to 16 ms
 _SHORTEST_FRAME = 5  # bytes, on a serial line
-
-
-class Timing(NamedTuple):
-    """In seconds."""
-
-    timeout: float
-    gap: float
-    open_delay: float
-
-
-class Link(ABC):
-    """One request at a time. An error's text follows the name of the request."""
-
-    def __init__(self) -> None:
-        self._library = driver_library("pymodbus.client", "modbus")
-        self._sent = self._heard = b""
-        self._ended_at = -math.inf
-
-    @abstractmethod
-    def open(self, timing: Timing) -> None: ...
-
-    @abstractmethod
-    def close(self) -> None: ...
-
-    @abstractmethod
-    def exchange(self, call: Call, timing: Timing, unit: int, is_read: bool) -> ModbusPDU: ...
-
-    def _trace(self, is_sending: bool, data: bytes) -> bytes:
-        if is_sending:
-            self._sent, self._heard = data, b""
-        else:
-            self._heard = data
-        return data
-
-    def _ask(self, client: ModbusBaseSyncClient, call: Call, gap: float) -> tuple[ModbusPDU, bytes]:
-        """The reply, and the frame that it stands for."""
-        _sleep_until(self._ended_at + gap)
-        try:
-            reply = call(client)
-        finally:
-            self._ended_at = time.monotonic()
-        return reply, client.framer.buildFrame(reply)
-
-    @staticmethod
-    def _check(request: bytes, reply: bytes, is_whole: bool) -> None:
-        if not is_whole:
-            raise DeviceError("with a garbled frame, or with more than one")
-        check_reply(request, reply)
-
-
-class TcpLink(Link):
-    def __init__(self, host: str, port: int) -> None:
-        super().__init__()
-        self._host, self._port = host, port
-        self._client: ModbusTcpClient | None = None
-
-    def open(self, timing: Timing) -> None:
-        self.close()
-        self._client = client = self._library.ModbusTcpClient(
-            self._host, port=self._port, timeout=timing.timeout, retries=0, trace_packet=self._trace
-        )
-        if not client.connect():
-            raise ConnectionError("cannot connect")
-        time.sleep(timing.open_delay)
-
-    def close(self) -> None:
-        if self._client is not None:
-            self._client.close()
-
-    def exchange(self, call: Call, timing: Timing, unit: int, is_read: bool) -> ModbusPDU:
-        socket = None if self._client is None else self._client.socket
-        # Before a request, there is only something to read if the server has hung up or babbles.
-        if socket is None or select.select([socket], [], [], 0)[0]:
-            self.open(timing)
-        elif time.monotonic() > self._ended_at + _IDLE:
-            with suppress(ConnectionResetError):
-                return self._exchange(call, timing)
-            self.open(timing)
-        return self._exchange(call, timing)
-
-    def _exchange(self, call: Call, timing: Timing) -> ModbusPDU:
-        assert self._client is not None
-        try:
-            reply, frame = self._ask(self._client, call, timing.gap)
-            self._check(self._sent[7:], frame[7:], self._heard.endswith(frame))
-        except Refusal:
-            raise
-        except BaseException:
-            self.close()  # a server may drop what queues behind an abandoned request
-            raise
-        return reply
 
 
 @dataclass(frozen=True)
@@ -167,7 +69,7 @@ class SerialLink(Link):
 
     def exchange(self, call: Call, timing: Timing, unit: int, is_read: bool) -> ModbusPDU:
         if is_read:  # the reply to a write names its address, so no late one can pass for it
-            _sleep_until(self._doubted_until.get(unit, 0.0))
+            sleep_until(self._doubted_until.get(unit, 0.0))
         with self._turn:
             client = self._connected(timing)
             try:
@@ -237,8 +139,3 @@ def _heard_within(client: ModbusSerialClient, seconds: float) -> bytes:
     time.sleep(seconds)
     assert client.socket is not None
     return client.socket.read(client.socket.in_waiting)
-
-
-def _sleep_until(moment: float) -> None:
-    if (left := moment - time.monotonic()) > 0:
-        time.sleep(left)
