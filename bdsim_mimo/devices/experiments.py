@@ -41,7 +41,7 @@ def step_test(
     The rig is read every `dt`. `settle` defaults to a fifth of `duration`; make it long enough for
     the rig to come to rest, and `duration` about four lags. `safe`, `log` and the other options
     (`limits`, `trips`, `realtime`, ...) are those of `bd.DAQ`, with the same safe end. Pass the
-    result, or the log, to `bm.identify`.
+    result to `bm.identify`, or the log with its columns' names.
 
     >>> rig = bm.devices.SimulatedRig(bm.fopdt(2, 10, 3))
     >>> test = bm.step_test(rig, [0], 1, duration=50, dt=1, safe=[0], realtime=False)

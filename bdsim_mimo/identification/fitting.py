@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from typing import Unpack
@@ -25,6 +25,7 @@ from .sources import Signals, Source, as_records
 from .stimulus import Stimulus
 from .verdict import Finding
 
+_MOST_MOVES = 6  # that are placed, as each costs up to two more fits
 _DECISIVE = 10.0  # a difference between two scores of the evidence
 
 
@@ -87,14 +88,37 @@ def fit_records(
         return [OutputFit(stimulus, i, order, screening) for i, screening in enumerate(screenings)]
 
     feedback = [feedback_in(record) for record in records]
-    fits, findings = fitted(records), []
+    records, fits, findings = _with_moves_placed(records, fitted)
     repaired, notes = (records, []) if exact_inputs else _with_repairs(fits[0].stimulus, feedback)
     with suppress(ValueError):  # a repair may leave nothing to fit
         if notes and _score(others := fitted(repaired)) < _score(fits) - _DECISIVE:
-            fits, findings = others, notes
+            fits, findings = others, findings + notes
     fits = [reconsidered(fit) for fit in fits]
     findings += [feedback_finding(fits, r, one) for r, each in enumerate(feedback) for one in each]
     return concluded(fits, findings, progress)
+
+
+def _with_moves_placed(
+    records: list[Record], fitted: Callable[[list[Record]], list[OutputFit]]
+) -> tuple[list[Record], list[OutputFit], list[Finding]]:
+    """A write whose reply was lost may have landed at once: only the outputs can tell."""
+    fits, notes = fitted(records), []
+    moves = [(r, move) for r, record in enumerate(records) for move in record.unseen_moves]
+    for r, (j, first, shown) in moves[:_MOST_MOVES]:
+        held, placed = records[r], shown
+        for row in sorted({first, (first + shown) // 2}):
+            u = held.u.copy()
+            u[row:shown, j] = u[shown, j]
+            others = fitted(changed := [*records[:r], replace(held, u=u), *records[r + 1 :]])
+            if _score(others) < _score(fits) - _DECISIVE:
+                records, fits, placed = changed, others, row
+        if placed < shown:
+            name, moment = fits[0].stimulus.names[j], when(fits[0].stimulus, r, held.t[placed])
+            text = (
+                f"{name} moved before the log could show it, and was fitted as moving at {moment}"
+            )
+            notes.append(Finding(text))
+    return records, fits, notes
 
 
 def _with_repairs(

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -25,6 +26,29 @@ def gap_warnings(log: Log, window: Window, rows: Rows) -> list[str]:
     if any(np.mean(np.diff(s.t) == 0) > 0.25 for s in log.outputs if len(s.t) > 1):
         warnings.append("many rows share a time stamp, so the delays are no finer than the stamps")
     return warnings
+
+
+class UnseenMove(NamedTuple):
+    """An input that is missing or unconfirmed from row `first`, and has moved by row `shown`."""
+
+    input: int
+    first: int
+    shown: int
+
+
+def unseen_moves(log: Log, rows: Rows) -> Iterator[UnseenMove]:
+    for j, signal in enumerate(log.inputs):
+        known = np.flatnonzero(~np.isnan(signal.values))
+        sent_at = signal.t if signal.sent_at is None else signal.sent_at
+        was_slow = sent_at[known[1:]] < signal.t[known[1:]]
+        for k in np.flatnonzero((np.diff(known) > 1) | was_slow):
+            before, after = known[k], known[k + 1]
+            earliest = min([after, *(before + np.flatnonzero(signal.is_lost[before:after]))])
+            first, shown = np.searchsorted(rows.t, [sent_at[earliest], signal.t[after]]).tolist()
+            if 0 < first < shown < len(rows.t) and _has_step(
+                signal.values[[before, after]], signal
+            ):
+                yield UnseenMove(j, first, shown)
 
 
 def _lost_values(log: Log, window: Window, rows: Rows) -> Iterator[str]:

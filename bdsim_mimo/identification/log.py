@@ -40,6 +40,13 @@ class Signal:
     """Where a value should be and is not. Other NaNs are merely no sample of this signal."""
     has_own_times: bool
     """Whether it is stored on change, or on another clock than the other signals."""
+    sent_at: Array | None = None
+    """In a run's own log: when each value was sent, where `t` is when it was confirmed."""
+
+    def rescaled(self, old: float, new: float) -> Signal:
+        """From one unit of time to another, each given in seconds."""
+        sent_at = None if self.sent_at is None else self.sent_at * old / new
+        return replace(self, t=self.t * old / new, sent_at=sent_at)
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,7 +73,7 @@ class Log:
             return replace(self, time_unit=unit or self.time_unit)
         old, new = seconds_per(str(self.time_unit)), seconds_per(unit)
         inputs, outputs, disturbances = (
-            [replace(signal, t=signal.t * old / new) for signal in signals]
+            [signal.rescaled(old, new) for signal in signals]
             for signals in (self.inputs, self.outputs, self.disturbances)
         )
         return Log(inputs, outputs, disturbances, unit, self.wall_clock, self.notes, self.path)
@@ -114,7 +121,7 @@ def read_log(
         u, y, d = ([next(signals) for _ in group] for group in groups)
         if true_times is not None and time_keys == [true_times.read]:
             delays = true_times.write_delays(clocks[0].reader)
-            u = [replace(signal, t=np.maximum.accumulate(signal.t + delays)) for signal in u]
+            u = [replace(s, t=np.maximum.accumulate(s.t + delays), sent_at=s.t) for s in u]
         notes = tuple(dict.fromkeys(reader.table.notes))
         return Log(u, y, d, timeline.unit, timeline.wall_clock, notes, path).in_unit(time_unit)
 

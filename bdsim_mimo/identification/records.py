@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from ..common.arrays import Array
 from ..common.labels import Labels
 from ..common.time_units import seconds_per
-from .gaps import gap_warnings
+from .gaps import UnseenMove, gap_warnings, unseen_moves
 from .log import Columns, Log, Signal, naming, read_log
 from .merging import merged_rows
 from .reading.any_table import TableSource
@@ -57,6 +57,8 @@ class Record:
     """Stretches of `t`, ends included, whose measurements a fit leaves out."""
     wall_clock: WallClock | None = None
     """Internal: the source's time stamps, if it had any."""
+    unseen_moves: tuple[UnseenMove, ...] = ()
+    """Internal: where `u` holds an old value, though the input may have moved already."""
 
     def when(self, start: float, stop: float | None = None) -> str:
         """Internal: a time of `t`, or a stretch, as the user would give it to `exclude`."""
@@ -154,6 +156,7 @@ def record_of(log: Log, window: Window) -> Record:
         offset=offset,
         excluded=excluded,
         wall_clock=log.wall_clock,
+        unseen_moves=tuple(unseen_moves(log, rows)),
     )
 
 

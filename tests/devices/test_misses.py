@@ -175,3 +175,25 @@ def test_tests_ride_through_too_and_still_find_the_plant():
     relay = bm.relay_test(rig, [0], 1, 100, 0.5, sign=1, **options)
     assert_allclose([relay.ultimate_gain, relay.ultimate_period], [[np.pi / 4], [8]], rtol=0.02)
     assert "were missed" in relay.notes[0]
+
+
+@pytest.mark.filterwarnings("ignore:.*late")
+@pytest.mark.parametrize(("lands", "is_answered"), [(True, False), (False, False), (True, True)])
+def test_a_step_whose_reply_is_lost_or_slow_is_fitted_where_it_landed(clock, lands, is_answered):
+    class Stalling(OnTheClock):
+        def write(self, values):
+            if values[0] and not hasattr(self, "has_stalled"):
+                self.has_stalled = True
+                if lands:
+                    super().write(values)
+                clock.now += 4.2
+                if not is_answered:
+                    raise TimeoutError("silent")
+            else:
+                super().write(values)
+
+    device = Stalling(clock, bm.fopdt(2, 10, 6))
+    fit = bm.identify(bm.step_test(device, [0], 1, 50, 1, safe=0, max_misses=2), time_unit="min")
+    g = fit.model[0, 0]
+    assert_allclose([g.dcgain().item(), 60 * g.den[0], 60 * g.delay], [2, 10, 6], rtol=2e-3)
+    assert any("moved before the log" in warning for warning in fit.warnings) == lands
