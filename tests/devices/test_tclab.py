@@ -83,10 +83,15 @@ def test_the_power_limits_are_set_again_after_an_unplugging(lab):
         lab.proxy.end.mend()
 
     drive(lab.device(0.2, power=(120, 255)), [60, 70], [0, 0], replug, max_misses=3)
-    assert (lab.board.state["P1"], lab.board.state["P2"]) == (120, 255)
+    assert lab.board.powers[-6:] == [120, 255, 120, 255, 200, 100]
     assert [value for _, value in lab.board.heat[-6:]] == [60, 70, 0, 0, 0, 0]
     with pytest.raises(ValueError, match="power"):
         TCLab(power=256)
+
+
+def test_a_heartbeat_is_refused(lab):
+    with pytest.raises(DeviceError, match="no channel for a heartbeat"):
+        drive(lab.device(), [60], [0], heartbeat=True)
 
 
 def test_the_choice_of_port(monkeypatch):

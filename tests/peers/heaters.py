@@ -17,7 +17,7 @@ class Heaters:
     """It does not answer the commands in `mute`, nor obey them. `heat` lists each (name, value)."""
 
     def __init__(self):
-        self.heat, self.mute = [], set()
+        self.heat, self.powers, self.mute = [], [], set()
         self.restart()
 
     def restart(self):
@@ -30,6 +30,8 @@ class Heaters:
                 return
             if value:
                 self.state[command] = float(value[0])
+            if command in ("P1", "P2"):
+                self.powers.append(self.state[command])
             if command in ("Q1", "Q2"):
                 self.heat.append((command, self.state[command]))
             texts = {name: f"{number:.3f}" for name, number in self.state.items()}

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 __all__ = ["TCLab"]
 
 _CONNECTED = "_connected"  # a global of tclab's that a failure leaves set, with no way to clear it
+_FIRMWARE_POWER = ("P1 200", "P2 100")
 _SENSOR_RANGE = (-50.0, 280.0)  # deg C: all that a TMP36 can show between 0 and 3.3 V
 
 
@@ -40,6 +41,7 @@ class TCLab:
 
     n_measurements = 2
     reconnects = True
+    has_heartbeat = False
     output_limits = (0.0, 100.0)
 
     def __init__(
@@ -72,6 +74,10 @@ class TCLab:
     def read_outputs(self) -> Array:
         return self._read(("R1", "R2"), *self.output_limits)
 
+    def check(self, values: ArrayLike) -> None:
+        if self.has_heartbeat:
+            raise DeviceError("the TCLab has no channel for a heartbeat: it would drive heater 2")
+
     def write(self, values: ArrayLike) -> None:
         # Rounded, so that no exponent reaches the firmware's parser.
         heat = dict(zip(("Q1", "Q2"), np.clip(writable(values, 2), 0, 100).round(3).tolist()))
@@ -97,7 +103,9 @@ class TCLab:
             return
         try:
             self.write([0, 0])
-            with suppress(DeviceError), self._talking() as conversation:
+            with self._talking() as conversation:
+                if self._power:  # some boards would keep ours for the next user
+                    conversation.ask(_FIRMWARE_POWER)
                 conversation.tell(["X"])
         finally:
             with suppress(Exception):
