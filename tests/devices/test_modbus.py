@@ -2,6 +2,7 @@
 
 import socket
 import struct
+import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
@@ -19,7 +20,7 @@ from rigs import drive, opened
 from bdsim_mimo.devices import DeviceError, ModbusRTU, ModbusTCP, Register, SafeStateError
 from bdsim_mimo.devices.modbus.registers import Order
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*late", "ignore:.*miss")
+pytestmark = pytest.mark.filterwarnings("ignore:.*late", "ignore:.*miss", "ignore:.*never answered")
 ONE_LOOP = {"measurements": [0], "outputs": [0], "dtype": "uint16", "scan_time": 0}
 
 
@@ -148,11 +149,55 @@ def test_every_order_is_a_rearrangement_of_numpys_bytes(data, dtype):
 def test_an_address_from_a_manual_gets_a_hint(tcp):
     with (
         opened(tcp(measurements=[40001])) as device,
-        pytest.raises(DeviceError, match=r"40001 usually means Register\(0, table='holding'"),
+        pytest.raises(
+            DeviceError, match=r"40001 usually means Register\(0, dtype, table='holding'"
+        ),
     ):
         device.read()
-    with pytest.raises(ValueError, match=r"300013 usually means Register\(12, table='input'"):
+    with pytest.raises(
+        ValueError, match=r"300013 usually means Register\(12, dtype, table='input'"
+    ):
         Register(300013)
+
+
+def test_a_register_that_ignores_the_devices_dtype_says_so(tcp, recwarn):
+    tcp(measurements=[Register(0, "float32"), Register(0, table="coil")])
+    assert not recwarn
+    with pytest.warns(RuntimeWarning, match=r"Register\(0\) is taken as a float32"):
+        tcp(outputs=[Register(0, table="holding")])
+
+
+def test_a_write_that_lands_after_the_safe_values_is_undone(plc, tcp):
+    def hold_back():
+        plc.tamper = lambda request, reply: setattr(plc, "tamper", lambda _, reply: reply)
+        threading.Timer(0.6, plc.put, ["holding", 0, [80]]).start()
+
+    with pytest.warns(RuntimeWarning, match="never answered a write"), pytest.raises(DeviceError):
+        drive(tcp(timeout=0.2), [80], [5], hold_back)
+    assert [write.values for write in plc.writes[-3:]] == [[80], [5], [5]]
+    assert plc.words("holding", 0, 1) == [5]
+
+
+def test_an_unchanged_output_is_restored_but_not_fought_over(plc, tcp):
+    with opened(tcp(write_on_change=True)) as device:
+        for kept in (60, 60, 0, 60, 50, 50, 50, 50):  # a restart; then a clamp in the device
+            device.write([60])
+            plc.words("holding", 0, 1)
+            plc.put("holding", 0, [kept])
+    assert len(plc.writes) == 3
+
+
+def test_a_rate_limit_counts_from_where_a_watchdog_left_the_output(plc, tcp):
+    def trip_the_watchdog():
+        plc.tamper = lambda request, reply: (
+            setattr(plc, "tamper", lambda _, reply: reply) or b"\x90\x06"
+        )
+        plc.scan = np.inf
+        plc.put("holding", 0, [0])
+
+    plc.put("holding", 0, [60])
+    drive(tcp(), [60], [0], trip_the_watchdog, max_misses=1, rate_limits=10, T=5)
+    assert [write.values[0] for write in plc.writes] == [60, 60, 60, 0, 10, 20, 0]
 
 
 def test_only_changes_are_written_until_a_fault_or_the_end(plc, tcp):
@@ -260,7 +305,7 @@ def test_an_adapter_that_is_unplugged_and_put_back(plc, rtu):
         rtu.line.mend()
 
     drive(rtu(timeout=0.1), [8], [1], replug, max_misses=3)
-    assert [write.values for write in plc.writes[-2:]] == [[1], [1]]
+    assert [write.values for write in plc.writes[-2:]] == [[8], [1]]
 
 
 @pytest.mark.parametrize(

@@ -15,7 +15,7 @@ from rigs import drive, opened
 
 from bdsim_mimo.devices import DeviceError, ModbusRTU, ModbusTCP, Register, SafeStateError
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*late")
+pytestmark = pytest.mark.filterwarnings("ignore:.*late", "ignore:.*never answered")
 
 
 @pytest.fixture(scope="module")
@@ -37,14 +37,14 @@ def peer(request, program):
 
 
 def test_types_tables_and_request_limits(peer):
-    reads = [Register(390), 5, Register(1, "int16", "holding"), Register(6, "uint32")]
+    reads = [Register(390, "float32"), 5, Register(1, "int16", "holding"), Register(6, "uint32")]
     with opened(peer.client(measurements=reads, outputs=[1], dtype="int16")) as device:
         device.write([-3.4])
         assert_allclose(device.read(), [123456, 5, -3, 6 * 65536 + 7])
         for bad, message in ((40000, "does not fit the int16"), (np.nan, "finite")):
             with pytest.raises(DeviceError, match=message):
                 device.write([bad])
-    floats = [Register(2 * k) for k in range(140)]
+    floats = [Register(2 * k, "float32") for k in range(140)]
     with opened(peer.client(measurements=range(260), outputs=floats, dtype="uint16")) as device:
         device.write(np.arange(140) / 4)
         assert_allclose(device.read(), np.arange(260))

@@ -16,7 +16,7 @@ from rigs import drive, opened
 
 from bdsim_mimo.devices import OPCUA, DeviceError, SafeStateError, TripError
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*late", "ignore:.*miss")
+pytestmark = pytest.mark.filterwarnings("ignore:.*late", "ignore:.*never answered", "ignore:.*miss")
 
 
 @pytest.fixture(scope="module")

@@ -123,7 +123,7 @@ class ModbusRTU(ModbusDevice):
         driver_library("serial", "modbus")
         self.port = port
         baudrate, parity = whole_number("baudrate", baudrate, 1), one_of("parity", parity, "NEOMS")
-        self._line = Line(baudrate, parity, stopbits, bool(echo))
+        self._line = Line(baudrate, parity, one_of("stopbits", stopbits, (1, 1.5, 2)), bool(echo))
 
     def _new_link(self) -> Link:
         return SerialLink.on(self.port, self._line)

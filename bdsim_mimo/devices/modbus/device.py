@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import warnings
 from abc import abstractmethod
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from operator import methodcaller
 from typing import TYPE_CHECKING
@@ -12,11 +13,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...common.arrays import Array
-from ...common.checks import not_negative_number, one_of
+from ...common.checks import not_negative_number, one_of, whole_number
 from ..base import DeviceError, driver_library, failing_as, writable
 from ..read_back import ReadBackDevice
 from .link import Link, Timing
-from .registers import BIT_TABLES, Order, Register, Request, requests
+from .registers import BIT_TABLES, UNSTATED, Order, Register, Request, requests
 
 if TYPE_CHECKING:
     from pymodbus.pdu import ModbusPDU
@@ -48,8 +49,7 @@ class ModbusDevice(ReadBackDevice):
         write_on_change: bool,
     ) -> None:
         super().__init__(timeout, scan_time)
-        if not isinstance(device_id, int) or not 0 <= device_id <= 255:
-            raise ValueError(f"device_id runs from 0 to 255; got {device_id!r}")
+        device_id = whole_number("device_id", device_id, 0, 255)
         reads = _placed(measurements, dtype, device_id, "input", "discrete")
         self._writes = _placed(outputs, dtype, device_id, "holding", "coil")
         _check_outputs(self._writes, single_writes)
@@ -67,6 +67,8 @@ class ModbusDevice(ReadBackDevice):
         self._link: Link | None = None
         self._confirmed: dict[int, float] = {}
         """What each output was last given, until a fault leaves that in doubt."""
+        self._held = np.full(len(self._writes), np.nan)
+        """What the device was last seen to hold."""
 
     @abstractmethod
     def _new_link(self) -> Link: ...
@@ -107,7 +109,7 @@ class ModbusDevice(ReadBackDevice):
         return np.array([self._order.decode(r, self._order.encode(r, x)) for r, x in pairs])
 
     def _store(self, values: Array, insisting: bool) -> None:
-        skipped = self._confirmed if self._only_changes and not insisting else {}
+        skipped = self._unchanged() if self._only_changes and not insisting else {}
         due = [(k, r) for k, r in enumerate(self._writes) if skipped.get(k) != values[k]]
         failures = []
         for run in requests(due, *((1, 1) if self._is_single else _MOST_WRITTEN)):
@@ -120,6 +122,11 @@ class ModbusDevice(ReadBackDevice):
         if failures:
             raise failures[0]
         self._confirmed = dict(enumerate(values.tolist()))
+
+    def _unchanged(self) -> dict[int, float]:
+        """A device may restart, or change an output. One that only clamps it is left alone."""
+        before, self._held = self._held, self.read_outputs()
+        return {k: x for k, x in self._confirmed.items() if self._held[k] in (x, before[k])}
 
     def _send(self, run: Request, values: Array) -> None:
         pairs = zip(run.registers, values[run.channels].tolist())
@@ -149,6 +156,16 @@ def _placed(
     items: Sequence[int | Register], dtype: str, device_id: int, words: str, bits: str
 ) -> list[Register]:
     """Each with its table and its unit. `words` and `bits` are the tables by default."""
+    if not isinstance(items, Iterable) or isinstance(items, str):
+        raise ValueError(f"measurements and outputs are lists of addresses; got {items!r}")
+    given = [item if isinstance(item, Register) else Register(item, dtype) for item in items]
+    if dtype != UNSTATED and (untyped := [r for r in given if r.dtype is UNSTATED]):
+        warnings.warn(
+            f"Register({untyped[0].address}) is taken as a float32, in two registers: the device's "
+            f"dtype={dtype!r} is only for plain addresses. Give the Register its own dtype",
+            RuntimeWarning,
+            stacklevel=4,
+        )
     registers = [
         replace(
             r,
@@ -156,7 +173,7 @@ def _placed(
             table=r.table or (bits if r.dtype == "bool" else words),
             device_id=device_id if r.device_id is None else int(r.device_id),
         )
-        for r in (item if isinstance(item, Register) else Register(item, dtype) for item in items)
+        for r in given
     ]
     places = [(r.device_id, r.table, r.address + k) for r in registers for k in range(r.size)]
     if len(set(places)) < len(places):

@@ -18,6 +18,13 @@ BIT_TABLES = ("coil", "discrete")
 _TABLE_OF_PREFIX = {1: "discrete", 3: "input", 4: "holding"}
 
 
+class _Unstated(str):
+    """Equal to its text, yet can be told from the same text as a user's choice."""
+
+
+UNSTATED = _Unstated("float32")
+
+
 @dataclass(frozen=True)
 class Register:
     """A value at a zero-based `address`.
@@ -25,21 +32,22 @@ class Register:
     `dtype` is `"int16"` or `"uint16"`; `"int32"`, `"uint32"` or `"float32"` (two registers);
     `"float64"` (four); or `"bool"`, a bit that is on from 0.5. `table` is `"input"` or
     `"holding"`, and for a bit `"discrete"` or `"coil"`: by default the first for a measurement,
-    and the second for an output. `device_id` names another unit on the same link.
+    and the second for an output. `device_id` names another unit on the same link. The device's own
+    `dtype` does not apply to a `Register`.
 
     >>> bm.devices.Register(7, table="coil").dtype
     'bool'
     """
 
     address: int
-    dtype: str = "float32"
+    dtype: str = UNSTATED
     table: str | None = None
     device_id: int | None = None
 
     def __post_init__(self) -> None:
         one_of("dtype", self.dtype, _CODES)
         one_of("table", self.table, (None, "input", "holding", *BIT_TABLES))
-        if self.table in BIT_TABLES and self.dtype == "float32":  # the default
+        if self.table in BIT_TABLES and self.dtype is UNSTATED:
             object.__setattr__(self, "dtype", "bool")
         if self.table is not None and (self.table in BIT_TABLES) != (self.dtype == "bool"):
             raise ValueError(f"the table {self.table!r} holds no {self.dtype}")
@@ -62,7 +70,7 @@ def numbering_hint(address: int) -> str:
     prefix, number = divmod(address, 100_000 if address > 65535 else 10_000)
     if prefix not in _TABLE_OF_PREFIX or not number:
         return ""
-    meant = f"Register({number - 1}, table={_TABLE_OF_PREFIX[prefix]!r})"
+    meant = f"Register({number - 1}, dtype, table={_TABLE_OF_PREFIX[prefix]!r})"
     return f". Addresses count from zero here: a manual's {address} usually means {meant}"
 
 

@@ -48,7 +48,5 @@ def _advice(code: int, function: int, address: int) -> str:
     if code == 2 and (hint := numbering_hint(address)):
         return hint
     if code in (1, 2) and function == 4:
-        return (
-            ". If that measurement is a holding register, give it as Register(..., table='holding')"
-        )
+        return ". If that is a holding register, give it as Register(address, dtype, 'holding')"
     return ""

@@ -24,7 +24,7 @@ _SHORTEST_FRAME = 5  # bytes, on a serial line
 class Line:
     baudrate: int
     parity: str
-    stopbits: int
+    stopbits: float
     echo: bool
 
     @property

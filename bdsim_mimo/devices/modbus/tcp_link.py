@@ -3,7 +3,10 @@
 from __future__ import annotations
 
 import select
+import struct
 import time
+from contextlib import suppress
+from socket import SO_LINGER, SOL_SOCKET
 from typing import TYPE_CHECKING
 
 from ..base import Refusal, driver_library
@@ -60,6 +63,16 @@ class TcpLink(Link):
         except Refusal:
             raise
         except BaseException:
-            self.close()  # a server may drop what queues behind an abandoned request
+            self._abandon()
             raise
         return reply
+
+    def _abandon(self) -> None:
+        """The next request needs a new socket: a server may drop what queues behind this one.
+
+        After a plain close, the system would go on sending an old write once the network is back.
+        """
+        if self._client is not None and self._client.socket is not None:
+            with suppress(OSError):
+                self._client.socket.setsockopt(SOL_SOCKET, SO_LINGER, struct.pack("ii", 1, 0))
+        self.close()

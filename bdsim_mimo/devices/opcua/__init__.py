@@ -116,7 +116,10 @@ class OPCUA(ReadBackDevice):
 
     def _run(self, job: Coroutine[None, None, _Reply]) -> _Reply:
         assert self._loop is not None
-        return self._loop.post(job)
+        try:
+            return self._loop.post(job)
+        except TimeoutError:
+            raise TimeoutError(f"no answer within timeout={self._timeout:g} s") from None
 
     def _connected(self) -> Connection:
         if self._loop is None:

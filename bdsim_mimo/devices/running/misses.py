@@ -18,19 +18,19 @@ class Misses:
         self._name, self._allowed = name, allowed
         self.in_a_row = self.total = 0
         self.gaps: deque[Gap] = deque(maxlen=_MOST_GAPS)
-        self._has_missed = self._is_link_in_doubt = False
+        self._has_missed = self.is_link_in_doubt = False
 
     @property
     def should_reconnect(self) -> bool:
         """Reopening may reset a device, so a plain retry comes first where there is room for it."""
-        return self._is_link_in_doubt and self.in_a_row >= min(2, self._allowed)
+        return self.is_link_in_doubt and self.in_a_row >= min(2, self._allowed)
 
     def note(self, t: float, error: DeviceError, of_the_link: bool = True) -> None:
         """Raises it if that is one miss too many."""
         if self._has_missed:
-            self._is_link_in_doubt |= of_the_link
+            self.is_link_in_doubt |= of_the_link
             return
-        self._has_missed, self._is_link_in_doubt = True, of_the_link
+        self._has_missed, self.is_link_in_doubt = True, of_the_link
         self.in_a_row, self.total = self.in_a_row + 1, self.total + 1
         if not self._allowed:
             raise error
@@ -49,5 +49,5 @@ class Misses:
 
     def end_tick(self) -> None:
         if not self._has_missed:
-            self.in_a_row, self._is_link_in_doubt = 0, False
+            self.in_a_row, self.is_link_in_doubt = 0, False
         self._has_missed = False

@@ -173,6 +173,8 @@ class Session:
                 reconnect(device)
             if hasattr(device, "advance"):
                 device.advance(self._t)
+            if self._misses.is_link_in_doubt and np.isfinite(self.settings.rates).any():
+                self._find_outputs_again()
             raw = flat(device.read() if expected else [])
         if len(raw) != expected:
             advice = f": pass measurements={len(raw)}" if self._reading is None else ""
@@ -180,6 +182,15 @@ class Session:
                 f"the device gave {len(raw)} measurements where {expected} were expected{advice}"
             )
         return raw
+
+    def _find_outputs_again(self) -> None:
+        """The device's watchdog may have acted in a gap. A rate limit then counts from there."""
+        if (found := present_outputs(self.settings)) is not None:
+            # One step for a write that did not land, and one for rounding.
+            has_moved = np.abs(found - self._last_written) > 2 * self.settings.rates * self._period
+            self._last_written = np.where(
+                has_moved, self.settings.limits.clip(found), self._last_written
+            )
 
     def _go_blind(self, t: float) -> None:
         self._is_blind = True
