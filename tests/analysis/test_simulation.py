@@ -98,6 +98,7 @@ def test_a_ramp_has_no_overshoot():
     assert np.isnan(run.overshoot).all()
 
 
+@pytest.mark.slow
 def test_mismatch_is_seeded_and_the_same_in_a_process_pool():
     K, options = (
         bm.Controller(2.2 * KC, 3 * KC / TI),

@@ -60,6 +60,7 @@ def test_tune_takes_a_span_and_a_robustness(tmp_path, capsys):
     assert tuned("--span", "auto")["span"][0] == list(bm.compare(G, [], span="auto").span[0])
 
 
+@pytest.mark.slow
 def test_from_a_log_to_a_report(tmp_path, capsys, monkeypatch):
     rig = bm.devices.SimulatedRig(bm.fopdt([[2, 0.001], [1, 3]], 10, 2), noise=0.02)
     bm.step_test(

@@ -63,6 +63,7 @@ def test_it_is_a_row_where_dead_time_dominates_but_the_advice_stays_a_pid():
     assert "smith" not in [row.name for row in bm.compare(bm.fopdt(2, 20, 5), optimize=False)]
 
 
+@pytest.mark.slow
 def test_the_command_saves_a_predictor_and_its_report_rebuilds_it(tmp_path, capsys):
     import html
     import json

@@ -86,6 +86,7 @@ def test_a_stale_value_trips_whatever_the_misses_allowed(server):
             device.read()
 
 
+@pytest.mark.slow
 def test_a_pause_within_the_timeout_keeps_the_link(server):
     with (
         Proxy(server.port, opcua_size) as proxy,
@@ -118,6 +119,7 @@ def test_the_fault_campaign(server, seed):
     assert counts["faults"] or counts["never started"]
 
 
+@pytest.mark.slow
 def test_node_opcua_with_two_nodes_to_a_request_and_one_session(tmp_path):
     ins, outs = ([f"{side}{k}" for k in range(5)] for side in ("In", "Out"))
     with process(*node_opcua(), port := free_port(), tmp_path), Proxy(port, opcua_size) as proxy:

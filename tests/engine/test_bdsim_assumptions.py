@@ -100,6 +100,7 @@ def test_run_restores_its_context_after_an_exception(monkeypatch):
         "; sim = bm.simulator(graphics=False)",
     ],
 )
+@pytest.mark.slow
 def test_loading_in_a_fresh_process(code, tmp_path):
     code += (
         "; bd = sim.blockdiagram(); late = bd.DELAY(1); bd.connect(bd.TIME(), late); bd.compile()"

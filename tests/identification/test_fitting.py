@@ -77,6 +77,7 @@ def test_two_per_cent_noise(signal):
 
 
 @pytest.mark.parametrize("memory", [0, 0.9])
+@pytest.mark.slow
 def test_the_intervals_cover_the_truth(memory):
     t, truth, hits = np.arange(400.0), {"K": 2, "tau": 12, "theta": 4.4}, []
     u = prbs(t)[:, :1]
