@@ -6,9 +6,7 @@ import warnings
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-import numpy as np
-
-from .common.checks import not_negative, real_number
+from .common.checks import not_negative_number
 from .models.delay_system import DelaySystem, labelled
 from .models.immutable import Arguments
 
@@ -107,7 +105,7 @@ def open_loop(
 
 
 def _checked_time(t: float) -> float:
-    return float(not_negative("t", np.array(real_number("t", t))))
+    return not_negative_number("t", t)
 
 
 def _result(found: Assembly) -> Linearization:
