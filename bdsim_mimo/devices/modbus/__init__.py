@@ -122,7 +122,7 @@ class ModbusRTU(ModbusDevice):
         )
         driver_library("serial", "modbus")
         self.port = port
-        baudrate, parity = whole_number("baudrate", baudrate, 1), one_of("parity", parity, "NEOMS")
+        baudrate, parity = whole_number("baudrate", baudrate, 1), one_of("parity", parity, "NEO")
         self._line = Line(baudrate, parity, one_of("stopbits", stopbits, (1, 1.5, 2)), bool(echo))
 
     def _new_link(self) -> Link:
