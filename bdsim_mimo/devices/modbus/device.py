@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import warnings
 from abc import abstractmethod
-from collections.abc import Iterable, Sequence
+from collections.abc import Container, Iterable, Sequence
 from dataclasses import replace
 from operator import methodcaller
 from typing import TYPE_CHECKING
@@ -63,6 +63,7 @@ class ModbusDevice(ReadBackDevice):
         pauses = not_negative_number("gap", gap), not_negative_number("open_delay", open_delay)
         self._timing = Timing(self._timeout, *pauses)
         self._is_single, self._only_changes = bool(single_writes), bool(write_on_change)
+        self._writing = self._writing_all_but(())
         driver_library("pymodbus.client", "modbus")
         self._link: Link | None = None
         self._confirmed: dict[int, float] = {}
@@ -109,10 +110,12 @@ class ModbusDevice(ReadBackDevice):
         return np.array([self._order.decode(r, self._order.encode(r, x)) for r, x in pairs])
 
     def _store(self, values: Array, insisting: bool) -> None:
-        skipped = self._unchanged() if self._only_changes and not insisting else {}
-        due = [(k, r) for k, r in enumerate(self._writes) if skipped.get(k) != values[k]]
-        failures = []
-        for run in requests(due, *((1, 1) if self._is_single else _MOST_WRITTEN)):
+        runs, failures = self._writing, []
+        if self._only_changes and not insisting:
+            runs = self._writing_all_but(
+                {k for k, x in self._unchanged().items() if x == values[k]}
+            )
+        for run in runs:
             try:
                 self._send(run, values)
             except DeviceError as error:
@@ -122,6 +125,10 @@ class ModbusDevice(ReadBackDevice):
         if failures:
             raise failures[0]
         self._confirmed = dict(enumerate(values.tolist()))
+
+    def _writing_all_but(self, skipped: Container[int]) -> list[Request]:
+        due = [(k, register) for k, register in enumerate(self._writes) if k not in skipped]
+        return requests(due, *((1, 1) if self._is_single else _MOST_WRITTEN))
 
     def _unchanged(self) -> dict[int, float]:
         """A device may restart, or change an output. One that only clamps it is left alone."""

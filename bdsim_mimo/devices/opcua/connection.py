@@ -6,6 +6,7 @@ import asyncio
 from collections.abc import Awaitable, Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeVar
 
@@ -14,6 +15,7 @@ from .values import NUMBERS
 
 if TYPE_CHECKING:
     from asyncua.client.client import Client
+    from asyncua.common.node import Node
     from asyncua.ua import DataValue, StatusCode, VariantType
 
 _Item = TypeVar("_Item")
@@ -41,6 +43,7 @@ class Connection:
         interval = max(timeout, 1.0)
         self._client: Client = driver_library("asyncua", "opcua").Client(url, timeout, interval)
         self._client.session_timeout = round(1000 * max(_SHORTEST_SESSION, 4 * interval))
+        self._node: Callable[[str], Node] = cache(self._client.get_node)
         self._most: dict[str, int] = {}
         self._is_in_doubt = True
 
@@ -51,11 +54,11 @@ class Connection:
     async def open(self, reads: Sequence[str], writes: Sequence[str]) -> list[VariantType]:
         """The types of `writes`."""
         for name in (*reads, *writes):
-            self._client.get_node(name)  # refuses an id that is malformed
+            self._node(name)  # refuses an id that is malformed
         await self._log_in()
         for service, name in _MOST_NODES.items():
             with suppress(self._ua.UaStatusCodeError):  # a server need not say
-                if most := await self._client.get_node(name).read_value():
+                if most := await self._node(name).read_value():
                     self._most[service] = int(most)
         types = [await self._type_of(name) for name in writes]
         self._is_in_doubt = False
@@ -77,7 +80,7 @@ class Connection:
 
     async def _type_of(self, name: str) -> VariantType:
         try:
-            kind = await self._client.get_node(name).read_data_type_as_variant_type()
+            kind = await self._node(name).read_data_type_as_variant_type()
         except self._ua.UaStatusCodeError as error:
             raise DeviceError(f"the node {name} cannot be used: {error}") from None
         if kind.name not in NUMBERS:
@@ -88,7 +91,7 @@ class Connection:
         ua = self._ua
 
         async def some(part: Sequence[str]) -> list[DataValue]:
-            ids = (self._client.get_node(name).nodeid for name in part)
+            ids = (self._node(name).nodeid for name in part)
             request = ua.ReadParameters(
                 TimestampsToReturn=ua.TimestampsToReturn.Both,
                 NodesToRead=[ua.ReadValueId(node, ua.AttributeIds.Value) for node in ids],
@@ -99,7 +102,7 @@ class Connection:
 
     async def write(self, items: Sequence[tuple[str, DataValue]]) -> list[StatusCode]:
         async def some(part: Sequence[tuple[str, DataValue]]) -> list[StatusCode]:
-            nodes, values = [self._client.get_node(name) for name, _ in part], [v for _, v in part]
+            nodes, values = [self._node(name) for name, _ in part], [v for _, v in part]
             return await self._client.write_values(nodes, values, raise_on_partial_error=False)
 
         return await self._in_parts("write", some, items)
