@@ -41,13 +41,12 @@ def unseen_moves(log: Log, rows: Rows) -> Iterator[UnseenMove]:
         known = np.flatnonzero(~np.isnan(signal.values))
         sent_at = signal.t if signal.sent_at is None else signal.sent_at
         was_slow = sent_at[known[1:]] < signal.t[known[1:]]
-        for k in np.flatnonzero((np.diff(known) > 1) | was_slow):
+        is_step = np.abs(np.diff(signal.values[known])) > _least_step(signal)
+        for k in np.flatnonzero(is_step & ((np.diff(known) > 1) | was_slow)):
             before, after = known[k], known[k + 1]
             earliest = min([after, *(before + np.flatnonzero(signal.is_lost[before:after]))])
             first, shown = np.searchsorted(rows.t, [sent_at[earliest], signal.t[after]]).tolist()
-            if 0 < first < shown < len(rows.t) and _has_step(
-                signal.values[[before, after]], signal
-            ):
+            if 0 < first < shown < len(rows.t):
                 yield UnseenMove(j, first, shown)
 
 
@@ -86,8 +85,11 @@ def _late_inputs(log: Log, window: Window, rows: Rows) -> Iterator[str]:
 def _has_step(values: Array, signal: Signal) -> bool:
     """Whether these, which are some of the signal's values, differ by more than noise would."""
     known = values[~np.isnan(values)]
-    extent = np.nanmax(signal.values) - np.nanmin(signal.values)
-    return bool(len(known) and np.ptp(known) > 0.1 * extent)
+    return bool(len(known) and np.ptp(known) > _least_step(signal))
+
+
+def _least_step(signal: Signal) -> float:
+    return 0.1 * float(np.nanmax(signal.values) - np.nanmin(signal.values))
 
 
 def _gap(log: Log, window: Window, t: Array, usual: float, subject: str) -> list[str]:
